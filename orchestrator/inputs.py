@@ -1,0 +1,114 @@
+"""Reading the files that users type, however their editor saved them."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from orchestrator.errors import InputError, suggest
+
+MEGABYTE = 1_000_000
+MAX_SETTINGS_BYTES = 5 * MEGABYTE
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def bundled(folder: str) -> Path:
+    """The folder `problems`, `templates` or `slurm`, in a wheel or in a checkout."""
+    package = Path(__file__).parent
+    in_wheel = package / "bundled" / folder
+    return in_wheel if in_wheel.is_dir() else package.parent / folder
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if (size := path.stat().st_size) > limit:
+            raise InputError(
+                f"{path}: the file has {size / MEGABYTE:,.0f} MB; the limit is "
+                f"{limit / MEGABYTE:,.0f} MB. Check that it is the right file, or thin it."
+            )
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The text of a UTF-8, UTF-16 or Windows-1252 file, with plain line ends."""
+    raw = read_bytes(path, limit)
+    for encoding in _likely_encodings(raw):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
+
+
+def _likely_encodings(raw: bytes) -> tuple[str, ...]:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return (encoding,)
+    head = raw[:200]
+    if head.count(0) > len(head) / 4:
+        return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
+    return ("utf-8", "cp1252")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_SETTINGS_BYTES)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        mend = "Text needs straight quotes, and decimals a point."
+        if "\\" in text:
+            mend += " Write paths with / instead of \\."
+        raise InputError(f"{path}: not valid TOML: {error}. {mend}") from None
+
+
+class Settings(BaseModel):
+    """Base of every table in a settings file: immutable, and unknown keys are refused."""
+
+    model_config: ClassVar[ConfigDict] = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in table:
+                if key not in known:
+                    raise ValueError(f'unknown key "{key}". {suggest(str(key), known)}')
+        return table
+
+
+SettingsT = TypeVar("SettingsT", bound=BaseModel)
+
+
+def validate(kind: type[SettingsT], table: Any, file: str | Path, key: str = "") -> SettingsT:
+    """Check `table`, found under the dotted `key` of `file`; report its first fault."""
+    try:
+        return kind.model_validate(table)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    place = ".".join(str(part) for part in (key, *fault["loc"]) if part != "")
+    if fault["type"] == "missing":
+        message = "this key is missing. Add it."
+    elif fault["type"] == "value_error":
+        message = fault["msg"].removeprefix("Value error, ")
+    else:
+        expected = fault["msg"].replace("Input should be", "expected")
+        message = f"{expected[0].lower()}{expected[1:]}, but found {fault['input']!r:.80}."
+    raise InputError(f"{file}, {place}: {message}" if place else f"{file}: {message}")

@@ -1,0 +1,1 @@
+"""Waiwera's formats: render input, judge a log, read output."""

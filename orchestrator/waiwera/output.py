@@ -1,0 +1,96 @@
+"""Reading Waiwera's HDF5 output in the input's cell and source order."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+
+class OutputError(Exception):
+    """The file is missing, damaged, or lacks what is needed."""
+
+
+class Output:
+    def __init__(self, file: h5py.File, name: str) -> None:
+        self._file = file
+        self.name = name
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """(T,) seconds."""
+        return self._dataset("time")[()].ravel()
+
+    @cached_property
+    def _cell_index(self) -> np.ndarray:
+        return self._dataset("cell_index")[()].ravel()
+
+    @cached_property
+    def _source_index(self) -> np.ndarray:
+        return self._dataset("source_index")[()].ravel()
+
+    @property
+    def cell_count(self) -> int:
+        return len(self._cell_index)
+
+    @property
+    def cell_field_names(self) -> list[str]:
+        return list(self._file.get("cell_fields", ()))
+
+    def cell_field(self, name: str, cells: np.ndarray | None = None) -> np.ndarray:
+        """(T, N), or (T, len(cells)), for a name such as "fluid_pressure"."""
+        dataset = self._history(f"cell_fields/{name}")
+        columns = self._cell_index if cells is None else self._cell_index[cells]
+        rows = max(1, 4_000_000 // self.cell_count)  # a long history need not fit in memory
+        return np.concatenate(
+            [dataset[first : first + rows][:, columns] for first in range(0, len(dataset), rows)]
+        )
+
+    def last_cell_field(self, name: str) -> np.ndarray:
+        """(N,) at the last output."""
+        return self._history(f"cell_fields/{name}")[-1][self._cell_index]
+
+    def source_field(self, name: str) -> np.ndarray:
+        """(T, S), for a name such as "source_enthalpy"."""
+        return self._history(f"source_fields/{name}")[()][:, self._source_index]
+
+    @cached_property
+    def source_cells(self) -> np.ndarray | None:
+        """(S,) the cell of each source; None if the file omits it, as Waiwera 1.3 does."""
+        dataset = self._file.get("source_fields/source_natural_cell_index")
+        if dataset is None:
+            return None
+        return dataset[()].ravel()[self._source_index].astype(int)
+
+    def _history(self, name: str) -> h5py.Dataset:
+        dataset = self._dataset(name)
+        if not len(dataset) or len(dataset) != len(self.times):
+            raise OutputError(
+                f"{self.name} has {len(dataset)} rows of {name} for {len(self.times)} times"
+            )
+        return dataset
+
+    def _dataset(self, name: str) -> h5py.Dataset:
+        try:
+            return self._file[name]
+        except KeyError:
+            raise OutputError(f"{self.name} has no {name}") from None
+
+
+@contextmanager
+def open_output(path: Path) -> Iterator[Output]:
+    try:
+        # Many jobs read one start file at once, and cluster file systems often cannot lock.
+        file = h5py.File(path, "r", locking=False)
+    except OSError as error:
+        reason = "is missing" if isinstance(error, FileNotFoundError) else "is not valid HDF5"
+        raise OutputError(f"{path.name} {reason}") from None
+    with file:
+        try:
+            yield Output(file, path.name)
+        except OSError as error:
+            if error.errno is not None:  # the caller's own trouble, such as a full disk
+                raise
+            raise OutputError(f"{path.name} is damaged: {error}") from None

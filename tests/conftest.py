@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if "slow" in item.keywords])
+        items[:] = [item for item in items if "slow" not in item.keywords]
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of recordings and published data that lies beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "waiwera" / "recordings").is_dir():
+        pytest.skip("needs the recordings and published data in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def recordings(shared):
+    return shared / "waiwera" / "recordings"
+
+
+@pytest.fixture(scope="session")
+def waiwera():
+    """The path of a real Waiwera."""
+    if not os.environ.get("WAIWERA"):
+        pytest.skip("set WAIWERA to a Waiwera 1.5 executable")
+    return os.environ["WAIWERA"]
