@@ -1,0 +1,183 @@
+"""Questions about a Waiwera input, answered as Waiwera 1.5 would."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator.errors import InputError, suggest
+from orchestrator.inputs import MEGABYTE, read_text
+from orchestrator.mesh import Mesh
+
+Model = Mapping[str, Any]
+
+MAX_MODEL_BYTES = 500 * MEGABYTE
+DEFAULT_PERMEABILITY = 1e-13
+NO_CELL = -1
+
+_BOX_AXES = {"x": 0, "r": 0, "y": 1, "z": 2}
+
+
+def read_model(path: Path) -> dict[str, Any]:
+    try:
+        return parse_model(read_text(path, MAX_MODEL_BYTES))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}, column {error.colno}: {explain_json_error(error)}"
+        ) from None
+
+
+def parse_model(text: str, **options: Any) -> dict[str, Any]:
+    """Like json.loads, but NaN and anything other than an object are JSONDecodeErrors too."""
+
+    def refuse(word: str) -> None:
+        raise json.JSONDecodeError(f"{word} is not a number", text, max(text.find(word), 0))
+
+    def finite(word: str) -> float:
+        if math.isinf(number := float(word)):
+            refuse(word)
+        return number
+
+    try:
+        model = json.loads(text, parse_constant=refuse, parse_float=finite, **options)
+    except RecursionError:
+        raise json.JSONDecodeError("Too deeply nested", text, 0) from None
+    if not isinstance(model, dict):
+        raise json.JSONDecodeError("A Waiwera input is one object in { }", text, 0)
+    return model
+
+
+def explain_json_error(error: json.JSONDecodeError) -> str:
+    near = " ".join(error.doc[max(error.pos - 30, 0) : error.pos + 30].split())
+    return (
+        f"not valid JSON ({error.msg}) near `{near}`. "
+        "Look for a missing or extra comma, a comment, or a quote that is not straight."
+    )
+
+
+def lookup(model: Model, *keys: str, default: Any = None) -> Any:
+    """The value under nested keys. Waiwera allows true, false or text in place of many objects."""
+    value: Any = model
+    for key in keys:
+        if not isinstance(value, Mapping) or value.get(key) is None:
+            return default
+        value = value[key]
+    return value
+
+
+def mesh_filename(model: Model) -> str | None:
+    mesh = model.get("mesh")
+    return mesh if isinstance(mesh, str) else lookup(model, "mesh", "filename")
+
+
+def rock_types(model: Model) -> list[dict[str, Any]]:
+    return lookup(model, "rock", "types", default=[])
+
+
+def sources(model: Model) -> list[dict[str, Any]]:
+    return lookup(model, "source", default=[])
+
+
+def as_list(value: Any) -> list[Any]:
+    """Waiwera takes one cell or zone in place of a list of them."""
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def zone_cells(model: Model, mesh: Mesh, name: str) -> np.ndarray:
+    """The cells of a zone of `mesh.zones`, in increasing order."""
+    return np.flatnonzero(_zone_mask(lookup(model, "mesh", "zones", default={}), mesh, name, ()))
+
+
+def _zone_mask(zones: Model, mesh: Mesh, name: str, parents: tuple[str, ...]) -> np.ndarray:
+    if name not in zones:
+        raise InputError(f'mesh.zones: there is no zone "{name}". {suggest(str(name), zones)}')
+    if name in parents:
+        raise InputError(f'mesh.zones: zone "{name}" is defined by itself. Break the circle.')
+    zone = zones[name] if isinstance(zones[name], Mapping) else {"cells": zones[name]}
+    kind = str(zone.get("type", "")).lower() or (
+        "array" if "cells" in zone else "box" if zone.keys() & _BOX_AXES else "combine"
+    )
+    if kind == "array":
+        return np.isin(np.arange(mesh.cell_count), as_list(zone.get("cells")))
+    mask = np.ones(mesh.cell_count, dtype=bool)
+    if kind == "box":
+        for key, axis in _BOX_AXES.items():
+            if key in zone and axis < mesh.dimension:
+                low, high = zone[key]
+                mask &= (low <= mesh.centroids[:, axis]) & (mesh.centroids[:, axis] <= high)
+        return mask
+
+    def operands(sign: str) -> list[np.ndarray]:
+        return [_zone_mask(zones, mesh, part, (*parents, name)) for part in as_list(zone.get(sign))]
+
+    if added := operands("+"):
+        mask = np.any(added, axis=0)
+    for part in operands("*"):
+        mask &= part
+    for part in operands("-"):
+        mask &= ~part
+    return mask
+
+
+def cells_of_source(source: Model, model: Model, mesh: Mesh) -> list[int]:
+    """One entry of "source" makes a source in each of these cells, each with the full rate."""
+    cells = as_list(source["cells"] if "cells" in source else source.get("cell"))
+    if "zones" not in source:
+        return cells or [NO_CELL]
+    zoned = (zone_cells(model, mesh, zone).tolist() for zone in as_list(source["zones"]))
+    return sorted(set(cells).union(*zoned))
+
+
+def _each_source(model: Model, mesh: Mesh) -> Iterator[tuple[Model, int]]:
+    for source in sources(model):
+        for cell in cells_of_source(source, model, mesh):
+            yield source, cell
+
+
+def source_cells(model: Model, mesh: Mesh) -> np.ndarray:
+    """(S,) in Waiwera's source order; NO_CELL for a source outside the mesh, as networks have."""
+    return np.array([cell for _, cell in _each_source(model, mesh)], dtype=np.int64)
+
+
+def source_names(model: Model, mesh: Mesh) -> list[str]:
+    """(S,) in Waiwera's source order; "" for a source with no name."""
+    return [source.get("name") or "" for source, _ in _each_source(model, mesh)]
+
+
+def cell_rock_types(model: Model, mesh: Mesh) -> np.ndarray:
+    """(N,) the index in `rock.types` of each cell's rock; -1 for Waiwera's default rock."""
+    types = rock_types(model)
+    of_cell = np.full(mesh.cell_count, -1)
+    # Waiwera assigns every list of cells first, so that any zone wins over any list.
+    for index, rock in enumerate(types):
+        of_cell[as_list(rock.get("cells"))] = index
+    for index, rock in enumerate(types):
+        for zone in as_list(rock.get("zones")):
+            of_cell[zone_cells(model, mesh, zone)] = index
+    return of_cell
+
+
+def rock_permeability(rock: Model) -> list[float]:
+    """One value, or one for each direction; from the first row if it changes with time."""
+    permeability = as_list(rock.get("permeability")) or [DEFAULT_PERMEABILITY]
+    return permeability[0][1:] if isinstance(permeability[0], list) else permeability
+
+
+def cell_log_permeability(
+    model: Model, mesh: Mesh, of_cell: np.ndarray | None = None
+) -> np.ndarray:
+    """log10 of m²: (N,) if every rock type gives one number, else (N, 3).
+
+    In 2-D the last direction is repeated. `of_cell` saves calling `cell_rock_types` again.
+    """
+    rows = [*map(rock_permeability, rock_types(model)), [DEFAULT_PERMEABILITY]]
+    if all(len(row) == 1 for row in rows):
+        table = np.array([row[0] for row in rows], dtype=float)
+    else:
+        table = np.array([(row + row[-1:] * 2)[:3] for row in rows], dtype=float)
+    # Modellers seal a rock with a permeability of zero, which has no logarithm.
+    logarithms = np.log10(np.where(table > 0, table, 1e-30))
+    return logarithms[cell_rock_types(model, mesh) if of_cell is None else of_cell]
