@@ -149,12 +149,9 @@ def source_names(model: Model, mesh: Mesh) -> list[str]:
 
 def cell_rock_types(model: Model, mesh: Mesh) -> np.ndarray:
     """(N,) the index in `rock.types` of each cell's rock; -1 for Waiwera's default rock."""
-    types = rock_types(model)
     of_cell = np.full(mesh.cell_count, -1)
-    # Waiwera assigns every list of cells first, so that any zone wins over any list.
-    for index, rock in enumerate(types):
+    for index, rock in enumerate(rock_types(model)):  # where two claim a cell, the later wins
         of_cell[as_list(rock.get("cells"))] = index
-    for index, rock in enumerate(types):
         for zone in as_list(rock.get("zones")):
             of_cell[zone_cells(model, mesh, zone)] = index
     return of_cell
