@@ -1,0 +1,119 @@
+"""A set of blocks as one map from white noise to named values."""
+
+import keyword
+from collections.abc import Callable, Mapping
+from itertools import accumulate
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from orchestrator.errors import InputError, suggest
+from orchestrator.inputs import validate
+from orchestrator.mesh import Mesh
+from orchestrator.priors.block import Block, Node
+from orchestrator.priors.clay_cap import ClayCap
+from orchestrator.priors.context import GEOMETRY, Builder
+from orchestrator.priors.distribution import Distribution
+from orchestrator.priors.expression import ExpressionBlock
+from orchestrator.priors.fault import Fault
+from orchestrator.priors.gaussian_process import GaussianProcess
+from orchestrator.priors.level_set import LevelSet
+from orchestrator.priors.matern import Matern
+from orchestrator.priors.python import PythonBlock
+from orchestrator.priors.regions import Regions
+from orchestrator.priors.rock_types import RockTypes
+
+KINDS: Mapping[str, type[Block]] = {
+    "clay_cap": ClayCap,
+    "distribution": Distribution,
+    "expression": ExpressionBlock,
+    "fault": Fault,
+    "gaussian_process": GaussianProcess,
+    "level_set": LevelSet,
+    "matern": Matern,
+    "python": PythonBlock,
+    "regions": Regions,
+    "rock_types": RockTypes,
+}
+MAX_SIZE = 20_000_000
+
+
+class Prior:
+    """The white noise is shared out in the order of the values' names.
+
+    Stored particles rely on that, whatever the order of the blocks in the file.
+    """
+
+    def __init__(self, nodes: Mapping[str, Node], file: str) -> None:
+        self._nodes = nodes
+        self._file = file
+        self.about = {name: node.about for name, node in nodes.items()}
+        names = sorted(nodes)
+        ends = accumulate(nodes[name].size for name in names)
+        self.layout = {
+            name: slice(end - nodes[name].size, end) for name, end in zip(names, ends, strict=True)
+        }
+        self.size = sum(node.size for node in nodes.values())
+
+    def transform(self, white: np.ndarray) -> dict[str, Any]:
+        """Every named value, a float or an array, for white noise of shape (size,)."""
+        white = np.asarray(white, dtype=float)
+        if white.shape != (self.size,) or not np.isfinite(white).all():
+            raise InputError(
+                f"This prior takes {self.size} finite numbers, but got an array of shape "
+                f"{white.shape}. Pass one particle, such as rng.standard_normal(prior.size)."
+            )
+        values: dict[str, Any] = {}
+        for name, node in self._nodes.items():
+            value = node.compute(white[self.layout[name]], values)
+            if not np.isfinite(value).all():
+                raise InputError(
+                    f"{self._file}, prior.{name}: a draw gave a value that is not a finite "
+                    "number. Keep this block's parameters within the range where it is defined."
+                )
+            values[name] = float(value) if node.about.on == "scalar" else value
+        return values
+
+
+def build_prior(
+    tables: Mapping[str, Mapping[str, Any]],
+    mesh: Mesh,
+    file: str,
+    *,
+    extra_kinds: Mapping[str, type[Block]] = MappingProxyType({}),
+    load_function: Callable[[str, str], Callable[..., Any]] | None = None,
+) -> Prior:
+    """The prior of the [prior.NAME] `tables` of `file`.
+
+    `load_function(file, function)` supplies the callable of each block of kind "python".
+    """
+    kinds = {**KINDS, **extra_kinds}
+    blocks = {name: _read_block(name, table, kinds, file) for name, table in tables.items()}
+    builder = Builder(blocks, mesh, file, load_function)
+    for name in blocks:
+        builder.require(name)
+    prior = Prior(builder.nodes, file)
+    if prior.size > MAX_SIZE:
+        raise InputError(
+            f"{file}, prior: the blocks have {prior.size:,} unknowns; the limit is {MAX_SIZE:,}. "
+            "Use coarser grids."
+        )
+    prior.transform(np.zeros(prior.size))  # faults that need values show now, not in mid-run
+    return prior
+
+
+def _read_block(name: str, table: Any, kinds: Mapping[str, type[Block]], file: str) -> Block:
+    place = f"{file}, prior.{name}"
+    if not name.isidentifier() or keyword.iskeyword(name) or name in GEOMETRY:
+        raise InputError(
+            f"{place}: a block's name is made of letters, digits and _, and is not a Python "
+            f"keyword or one of {', '.join(GEOMETRY)}. Rename it."
+        )
+    if not isinstance(table, Mapping) or "kind" not in table:
+        raise InputError(f'{place}: expected a table with a "kind". {suggest("", kinds)}')
+    kind = str(table["kind"])
+    if kind not in kinds:
+        raise InputError(f'{place}.kind: there is no kind "{kind}". {suggest(kind, kinds)}')
+    settings = {key: value for key, value in table.items() if key != "kind"}
+    return validate(kinds[kind], settings, file, f"prior.{name}")
