@@ -1,0 +1,274 @@
+"""What a column's header means."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from orchestrator.problem.data.text import plain
+from orchestrator.problem.data.units import QUANTITIES, Unit, parse_unit
+
+
+@dataclass(frozen=True)
+class Heading:
+    role: str = ""  # empty for a column that is not understood
+    unit: Unit | None = None
+    unknown_unit: str = ""
+    of: str = ""  # for the roles "std" and "unit": the role of the column that they describe
+    origin: str = ""  # for a depth: "ground" or "rig", where the header says so
+    downwards: bool = False  # for an elevation: given as a depth below sea level
+    loose: bool = False  # only one of the header's words was understood
+
+
+def _synonyms(**roles: str) -> dict[str, str]:
+    return {name: role for role, names in roles.items() for name in names.split()}
+
+
+_BOTH = _synonyms(
+    well="well wells wellname wellid wellno wellnumber wellnum wellcode welllabel wellbore "
+    "wellborename borehole boreholeid boreholename bore boreid borename hole holeid holename "
+    "bhid uwi pozo sumur puits bohrung",
+    label="name id site station location label identifier code",
+    x="x e east easting eastings utme utmx utmeast utmeasting nztme nztmx nzmge",
+    y="y n north northing northings utmn utmy utmnorth utmnorthing nztmn nztmy nzmgn",
+    elevation="z elevation elev elevn elv altitude alt rl reducedlevel level rsl asl msl amsl",
+    depth="depth md dept dep mdepth ahd alonghole profundidad kedalaman tiefe profondeur",
+    vertical_depth="tvd vd",
+    unit="unit units uom unitofmeasure",
+    comment="comment comments note notes remark remarks description",
+)
+_VOCABULARIES = {
+    "wells": _BOTH
+    | _synonyms(
+        elevation="height gl ground surface collar chf top groundlevel",
+        east_offset="dx ew eastwest xoffset offsetx eastoffset offseteast eastingoffset deltax",
+        north_offset="dy ns northsouth yoffset offsety northoffset offsetnorth northingoffset "
+        "deltay",
+        inclination="inclination inc incl inclin deviation dev drift angle devi",
+        dip="dip",
+        azimuth="azimuth azi az azim azm bearing direction hazi",
+        datum="datum depthdatum kb rkb rf rt df rigfloor drillfloor kellybushing rotarytable "
+        "reference depthreference",
+        longitude="longitude long lon lng",
+    ),
+    "observations": _BOTH
+    | _synonyms(
+        quantity="quantity variable parameter param type kind property measurement measure "
+        "datatype obstype observationtype measurementtype var field observable qty",
+        value="value values val reading result observed observation obs measured data",
+        temperature="temperature temperatures temp t tmp temperatur temperatura suhu bht",
+        pressure="pressure pressures pres press p prs druck presion pression tekanan bhp",
+        enthalpy="enthalpy enth h enthalpie entalpia",
+        rate="rate flow flowrate massflow massrate massflowrate q discharge production "
+        "injection caudal",
+        time="time elapsed elapsedtime timeelapsed simulationtime modeltime productiontime "
+        "timesincestart zeit tiempo",
+        date="date dates datetime dateandtime timestamp datum fecha tanggal",
+        use="use used usage include included fit",
+        exclude="exclude excluded omit",
+        hold_out="holdout heldout",
+        reason="reason exclusionreason",
+    ),
+}
+# Words that do not change what a header means.
+_FILLERS = frozenset(
+    "measured meas observed obs downhole reservoir res formation static stable stabilised "
+    "stabilized natural state initial fluid flowing total mass specific well hole wellbore "
+    "coord coords coordinate coordinates true grid value reading measurement survey log logged "
+    "sample of the in at from to above below along sea level gauge gage absolute abs "
+    "ground gl bgl chf rf rkb kb rt df asl msl amsl rsl".split()
+)
+_FILLERS_OF = {
+    "wells": frozenset("wellhead head wh collar surface top utm nztm nzmg local model".split()),
+    "observations": frozenset("feed zone feedzone discharge production injection".split()),
+}
+_ERRORS = frozenset(
+    "std stdev stddev sd sigma error errors err uncertainty unc standard deviation dev noise "
+    "accuracy".split()
+)
+# Words that make a temperature, pressure or depth something other than the reservoir's.
+_OTHER_THINGS = frozenset(
+    "wellhead head wh whp wht surface sat saturation saturated boiling bpd gradient grad ambient "
+    "air atmospheric atm separator sep line steam brine water casing shoe liner model modelled "
+    "modeled simulated predicted calc calculated residual diff difference change drop drawdown "
+    "delta tool internal min max flag quality qc source comment note lip partial bottom top "
+    "total feed".split()
+)
+_LOOSE_WORDS = _synonyms(
+    temperature="temperature temp",
+    pressure="pressure pres press",
+    enthalpy="enthalpy",
+    depth="depth md",
+    elevation="elevation elev",
+    x="easting",
+    y="northing",
+    azimuth="azimuth",
+    inclination="inclination",
+    date="date",
+)
+_ALONG = ("depth", "vertical_depth", "elevation")
+_SEA = frozenset("rsl asl amsl msl rl sea".split())
+_RIG = frozenset("rf rkb kb rt df".split())
+_GROUND = frozenset("gl bgl bgs chf ground wellhead surface".split())
+_LENGTHS = (
+    *_ALONG,
+    *(f"{part}_{role}" for part in ("feed", "bottom") for role in _ALONG),
+    *("x", "y", "east_offset", "north_offset", "datum", "datum_elevation", "datum_height"),
+)
+DIMENSIONS = {
+    **dict.fromkeys(_LENGTHS, "length"),
+    **dict.fromkeys(("inclination", "dip", "azimuth"), "angle"),
+    **{quantity: quantity for quantity in QUANTITIES},
+    "time": "time",
+}
+
+
+@lru_cache(maxsize=8192)
+def parse_heading(text: str, kind: str) -> Heading:
+    """`kind` is "wells" or "observations"."""
+    text = plain(text).lstrip("#*/ ").rstrip(":* ").replace("±", " error ").replace("+/-", " err ")
+    if not text or len(text) > 100:
+        return Heading()
+    readings = list(_names_and_units(text))
+    for interpret in (_exactly, _loosely):
+        for name, unit in readings:
+            heading = interpret(_words(name), unit, kind)
+            if heading.role and _fits(heading):
+                return heading
+    name, _, bracketed = re.sub(r"[\[{]", "(", text).partition("(")
+    heading = _exactly(_words(name), None, kind)
+    if heading.role and bracketed and not _OTHER_THINGS & set(_words(bracketed)):
+        return replace(heading, unknown_unit=bracketed.rstrip(")]} "))
+    return Heading(unit=next((unit for _, unit in readings if unit), None))
+
+
+def _names_and_units(text: str) -> Iterator[tuple[str, Unit | None]]:
+    """Each way to split a header into a name and a unit."""
+    for found in re.finditer(r"[\[({]([^\[\](){}]*(?:\(\w+\))?)[\])}]", text):
+        rest = f"{text[: found.start()]} {text[found.end() :]}"
+        if unit := parse_unit(found[1]):
+            yield rest, unit
+        first, _, others = found[1].replace(",", " ").partition(" ")
+        if unit := parse_unit(first):  # as in "(m above sea level)"
+            yield f"{rest} {others}", unit
+    cuts = re.finditer(r"(?<=[ _/,.:(\[-])|(?<=[a-z])(?=[A-Z])|(?=[°%])", text)
+    starts = [cut.start() for cut in cuts if cut.start()]
+    for start in starts:
+        if unit := parse_unit(text[start:]):
+            yield text[:start], unit
+    yield text, None
+    if (unit := parse_unit(text)) and len(text) > 1:
+        yield "", unit
+    for start, end in zip([0, *starts], starts, strict=False):  # as in "temp_degC_std"
+        if unit := parse_unit(text[start:end]):
+            yield f"{text[:start]} {text[end:]}", unit
+
+
+def _words(name: str) -> list[str]:
+    name = (
+        re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) if name[:1].isupper() or name.isalnum() else name
+    )
+    name = unicodedata.normalize("NFKD", name.casefold().replace("σ", " sigma "))
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"[\u0300-\u036f]", "", name))
+
+
+def _fits(heading: Heading) -> bool:
+    if heading.unit is None or heading.role == "value":
+        return True
+    if heading.role == "std":
+        return heading.unit.dimension in ("fraction", *([heading.of] if heading.of else QUANTITIES))
+    return heading.unit.dimension == DIMENSIONS.get(heading.role)
+
+
+def _exactly(words: list[str], unit: Unit | None, kind: str) -> Heading:
+    if kind == "observations" and _ERRORS & set(words):
+        rest = [word for word in words if word not in _ERRORS and not word.isdigit()]
+        of = _role([word for word in rest if word not in ("relative", "rel")], None, kind)
+        if of in QUANTITIES or of == "value" or set(rest) <= _FILLERS:
+            return Heading("std", unit, of=of if of in QUANTITIES else "")
+        return Heading()
+    if len(words) > 1 and words[-1] in ("unit", "units", "uom"):
+        return Heading("unit", of=of) if (of := _role(words[:-1], None, kind)) else Heading()
+    role = _role(words, unit, kind) or (_role_in_well(words, unit) if kind == "wells" else "")
+    return _qualified(role, words, unit)
+
+
+def _role(words: list[str], unit: Unit | None, kind: str) -> str:
+    vocabulary = _VOCABULARIES[kind]
+    name = "".join(words)
+    if unit and kind == "observations":
+        if unit.dimension == "time" and name in ("", "t", "elapsed", "sincestart"):
+            return "time"
+        if unit.dimension in QUANTITIES and not name:
+            return unit.dimension
+    if unit and unit.remark and unit.dimension == "length" and not name:
+        return {"e": "x", "n": "y"}.get(unit.remark, "depth")
+    core = [word for word in words if word not in _FILLERS]
+    barest = [word for word in core if word not in _FILLERS_OF[kind]]
+    if kind == "wells" and {"total", "rf", "rkb", "kb", "rt", "df"} & set(words):
+        if "total" in words or not {"depth", "md", "tvd"} & set(words):
+            return vocabulary.get(name, "")
+    for spelling in (name, "".join(core), "".join(barest)):
+        if spelling in vocabulary:
+            return vocabulary[spelling]
+    along = {"depth", "md", "tvd", "vd", "vertical", "ss", "subsea", "tvdss", "z"}
+    return "depth" if barest and set(barest) <= along and barest != ["vertical"] else ""
+
+
+def _role_in_well(words: list[str], unit: Unit | None) -> str:
+    """The role of a header about a well's feed zones, bottom or datum."""
+    name = " ".join(word for word in words if not word.isdigit())
+    for part, marks in (
+        ("feed", r"(main |major |minor |primary )?(feed ?(zone|point)?s?|\bfz\b)"),
+        ("bottom", r"bottom ?(hole)?|total|\btd\b|\bmax(imum)?\b|drilled|length|\bbase\b|\btoe\b"),
+        ("datum", r"datum|\b(r?kb|rf|rt|df)\b|(rig|drill) ?floor|kelly bushing|rotary table"),
+    ):
+        rest, count = re.subn(marks, " ", name)
+        if not count:
+            continue
+        role = _role(rest.split(), unit, "wells")
+        if part == "datum":
+            if re.search("height|offset|above (ground|gl|wellhead)", rest):
+                return "datum_height"
+            return "datum_elevation" if role == "elevation" else ""
+        if role in _ALONG or set(rest.split()) <= _FILLERS:
+            return f"{part}_{role if role in _ALONG else 'depth'}"
+    if {"ground", "surface", "wellhead", "collar"} & set(words) and set(words) <= (
+        _FILLERS | _FILLERS_OF["wells"]
+    ):
+        return "elevation" if unit else ""
+    return ""
+
+
+def _qualified(role: str, words: list[str], unit: Unit | None) -> Heading:
+    """Apply what a header says of gauge pressure, or of where its depths start."""
+    said = set(words) | set(unit.remark.split() if unit else ())
+    if role == "pressure" and unit and unit.remark in ("", "either"):
+        if said & {"absolute", "abs"}:
+            unit = replace(unit, remark="absolute")
+        elif said & {"gauge", "gage"}:
+            unit = replace(unit, remark="gauge")
+    along = re.fullmatch(r"(feed_|bottom_|)(depth|vertical_depth|elevation)", role)
+    if not along:
+        return Heading(role, unit)
+    part = along[1]
+    if said & {"ss", "subsea", "tvdss", "bsl", "bmsl"} or ("below" in said and said & _SEA):
+        return Heading(f"{part}elevation", unit, downwards=True)
+    if along[2] == "elevation" or said & _SEA:
+        return Heading(f"{part}elevation", unit)
+    if said & {"tvd", "vd", "vertical"}:
+        role = f"{part}vertical_depth"
+    return Heading(role, unit, origin="rig" if said & _RIG else "ground" if said & _GROUND else "")
+
+
+def _loosely(words: list[str], unit: Unit | None, kind: str) -> Heading:
+    roles = {_LOOSE_WORDS[word] for word in words if word in _LOOSE_WORDS}
+    if unit and words and unit.dimension in QUANTITIES:
+        roles |= {_VOCABULARIES[kind].get(words[0], "")} & {unit.dimension}
+    if len(roles) != 1 or (_OTHER_THINGS | _ERRORS) & set(words) or len(words) > 5:
+        return Heading()
+    role = roles.pop()
+    if role not in _VOCABULARIES[kind].values() or (role in QUANTITIES and unit is None):
+        return Heading()
+    return replace(_qualified(role, words, unit), loose=True)

@@ -1,0 +1,95 @@
+"""Numbers with either decimal mark, grouped digits, and perhaps a unit after them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from orchestrator.problem.data.sheets import Cell
+from orchestrator.problem.data.text import is_blank, plain, quoted
+from orchestrator.problem.data.units import Unit, parse_unit
+
+_SIMPLE = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
+_NUMBER = re.compile(
+    r"(?:± ?|\+/- ?)?([-+]?) ?((?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d|[.,]\d)[\d.,]*)"
+    r"(?:(?:[eEdD]| ?[x×] ?10\^)([-+]?\d{1,3}))? ?(.*)",
+    re.ASCII,
+)
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_WITH_MARK = {
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
+}
+
+
+class AmbiguousError(ValueError):
+    """The mark may be a decimal mark, or may group thousands."""
+
+
+def _parts(text: str) -> tuple[str, str, str | None, str] | None:
+    """Sign, digits, exponent and what follows."""
+    text = plain(text).removeprefix("=").strip('"').removeprefix("'")
+    if negative := re.fullmatch(r"\(([\d.,' ]+)\)|([\d.,' ]+)-", text):  # accountants' forms
+        text = f"-{negative[1] or negative[2]}"
+    found = _NUMBER.fullmatch(text) if len(text) < 100 else None
+    return (found[1], found[2], found[3], found[4]) if found else None
+
+
+def is_number(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return True
+    parts = _parts(cell)
+    return parts is not None and (not parts[3] or parse_unit(parts[3]) is not None)
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks that these cells prove to be in use."""
+    marks = set()
+    for cell in cells:
+        if not isinstance(cell, str):
+            continue
+        if simple := _SIMPLE.fullmatch(cell):
+            marks.update("." if simple[1] else "")
+        elif (parts := _parts(cell)) and is_number(cell):
+            marks.update(_proven_mark(parts[1], parts[2]))
+    return marks
+
+
+def _proven_mark(digits: str, exponent: str | None) -> str:
+    if _EITHER_WAY.fullmatch(digits):
+        return digits[-4] if exponent else ""
+    digits = re.sub("[ ']", "", digits)
+    fitting = [mark for mark, form in _WITH_MARK.items() if form.fullmatch(digits)]
+    if len(fitting) == 2 and not digits.isdigit():  # its thousands were set off by spaces
+        return digits[-4]
+    return fitting[0] if len(fitting) == 1 else ""
+
+
+def parse_number(cell: Cell, mark: str) -> tuple[float, Unit | None]:
+    """The number (NaN for a blank) and any unit after it.
+
+    `mark` is the decimal mark to assume in a form like 1,234, or empty if it is not known.
+    """
+    unit = None
+    if not isinstance(cell, str) or _SIMPLE.fullmatch(cell):
+        number = float(cell)
+    elif is_blank(cell):
+        return math.nan, None
+    else:
+        parts = _parts(cell)
+        if parts is None or (parts[3] and (unit := parse_unit(parts[3])) is None):
+            raise ValueError(f"{quoted(cell)} is not a number")
+        sign, digits, exponent, _ = parts
+        mark = _proven_mark(digits, exponent) or mark
+        if not mark and _EITHER_WAY.fullmatch(digits):
+            raise AmbiguousError(
+                f"{quoted(cell)} may mean {digits[:-4]}{digits[-3:]} or "
+                f"{digits[:-4]}.{digits[-3:]}, so it is ambiguous"
+            )
+        mark, digits = mark or ".", re.sub("[ ']", "", digits)
+        if not _WITH_MARK[mark].fullmatch(digits):
+            raise ValueError(f"{quoted(cell)} is not a number")
+        digits = digits.replace("," if mark == "." else ".", "").replace(",", ".")
+        number = float(f"{sign}{digits}e{exponent or 0}")
+    if not abs(number) < 1e18:
+        raise ValueError(f"{quoted(cell)} is too large")
+    return number, unit

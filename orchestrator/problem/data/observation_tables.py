@@ -1,0 +1,132 @@
+"""Observations, from long or wide tables."""
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.problem.data.layout import read_tables
+from orchestrator.problem.data.observations import Observations, split_by
+from orchestrator.problem.data.positions import read_positions
+from orchestrator.problem.data.readings import DataTable, read_values
+from orchestrator.problem.data.selection import apply_selections, read_uses, thin
+from orchestrator.problem.data.settings import (
+    ObservationOptions,
+    ObservationSettings,
+    metres,
+    seconds,
+)
+from orchestrator.problem.data.text import listed
+from orchestrator.problem.data.times import read_times
+from orchestrator.problem.data.well import Well
+
+MAX_CORRELATED_ROWS = 5000
+_DENSE_LOG = 10.0  # m between rows
+
+
+def load_observations(
+    settings: ObservationSettings | None,
+    wells: Mapping[str, Well],
+    locate: Callable[[str], Path],
+    *,
+    planned: bool = False,
+) -> Observations:
+    """`locate` maps a file's name to its path. `planned` keeps rows with no value, as NaN."""
+    warnings = [warning for well in wells.values() for warning in well.warnings]
+    if settings is None:
+        return Observations.from_rows([], warnings=warnings)
+    paths = [locate(name) for name in settings.files()]
+    options: ObservationOptions = settings
+    tables, passed_over = read_tables("observations", paths, options, settings.tables, wells)
+    rows: list[tuple[Any, ...]] = []
+    for table in tables:
+        rows += _rows(table, wells, settings, planned)
+        warnings += table.finish()
+    if not rows:
+        raise tables[0].refuse(None, "no row below this header has a value. Fill the values in.")
+    length, time = settings.correlation_length, settings.correlation_time
+    observations = Observations.from_rows(
+        rows,
+        warnings=list(dict.fromkeys(warnings + passed_over)),
+        correlation_length=None if length is None else metres(length),
+        correlation_time=None if time is None else seconds(time),
+        exclude_outside_mesh=settings.outside_mesh == "exclude",
+    )
+    apply_selections(observations, settings)
+    thin(observations, settings)
+    _check_density(observations)
+    return observations
+
+
+def _rows(
+    table: DataTable, wells: Mapping[str, Well], settings: ObservationSettings, planned: bool
+) -> Iterator[tuple[Any, ...]]:
+    """The table's observations, row by row and then from left to right."""
+    uses, reasons = read_uses(table)
+    columns = list(read_values(table, np.array(uses) != "excluded", planned))
+    filled = np.array([[bool(quantity) for quantity in found.quantity] for found in columns])
+    if len(empty := np.flatnonzero(~filled.any(axis=0))):
+        table.warn(f"there is no value to use in {table.rows_named(empty)}.")
+    times = read_times(table, settings.start_date())
+    positions = []
+    for readings, needed in zip(columns, filled, strict=True):
+        positions.append(read_positions(table, wells, needed, readings.column))
+        _check_feed_rows(table, readings.quantity, positions[-1].well, positions[-1].at_feed, times)
+    for index, number in np.argwhere(filled.T).tolist():
+        readings, at = columns[number], positions[number]
+        yield (
+            *(at.well[index], readings.quantity[index], at.points[index], at.depth[index]),
+            *(at.at_feed[index], times[index], readings.value[index], readings.std[index]),
+            *(uses[index], reasons[index], table.place(index)),
+        )
+
+
+def _check_feed_rows(
+    table: DataTable,
+    quantities: list[str],
+    wells: list[str],
+    at_feed: np.ndarray,
+    times: np.ndarray,
+) -> None:
+    """A row with no position is about the feed zone, unless its position was missed."""
+    static = np.isnan(times)
+    if static.all() and at_feed.all():
+        series = [pair for pair in zip(wells, quantities, strict=True) if pair[1]]
+        unread = [c for c in table.columns if not c.heading.role and any(c.cells)]
+        if len(series) > len(set(series)) and (unread or len(series) > 2 * len(set(series))):
+            raise table.refuse(
+                None,
+                "a well has several values, but no column gives their depth, elevation or time. "
+                f"Add one, or set {table.naming(unread[0].header if unread else 'YOUR HEADER', 'depth [m]')}.",
+            )
+    logs = {(wells[i], quantities[i]) for i in np.flatnonzero(static & ~at_feed)}
+    gaps = [i for i in np.flatnonzero(static & at_feed) if (wells[i], quantities[i]) in logs]
+    if gaps := [i for i in gaps if quantities[i]]:
+        table.warn(f"with no depth, the feed zone is meant in {table.rows_named(gaps)}.")
+
+
+def _check_density(observations: Observations) -> None:
+    for rows in observations.correlated_groups():
+        if len(rows) > MAX_CORRELATED_ROWS:
+            raise InputError(
+                f"{observations.place[rows[0]]}: {len(rows):,} {observations.quantity[rows[0]]} "
+                f"rows of {observations.well[rows[0]]} have correlated errors; the limit is "
+                f"{MAX_CORRELATED_ROWS:,}. Set thin_length or thin_time under [observations]."
+            )
+    if observations.correlation_length:
+        return
+    timing = np.nan_to_num(observations.time, nan=-1e18)[:, None]
+    dense = {
+        well: None
+        for (well, _), rows in observations.series(observations.fitted).items()
+        for log in split_by(timing, rows)
+        if len(log) > 50 and np.ptp(observations.depth[log]) < 2 * _DENSE_LOG * len(log)
+    }
+    if dense:
+        observations.warnings.append(
+            f"{listed(list(dense))}: closely spaced rows count as independent data, which makes "
+            'the posterior too narrow. Set correlation_length = "200 m" or thin_length = "50 m" '
+            "under [observations] in problem.toml."
+        )

@@ -1,0 +1,171 @@
+"""Observations, once read: in degC, Pa (absolute), J/kg, kg/s, m and s."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator import eki
+from orchestrator.problem.data.text import listed
+from orchestrator.problem.data.units import DAY
+
+# This share of each variance stays independent, so repeated rows leave the covariance invertible.
+_INDEPENDENT = 0.001
+_WRITTEN_UNITS = {
+    "temperature": ("degC", 1.0),
+    "pressure": ("MPa", 1e6),
+    "enthalpy": ("kJ/kg", 1e3),
+    "rate": ("kg/s", 1.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Every row, in the tables' order, fitted or not. Each array has d rows."""
+
+    well: np.ndarray
+    quantity: np.ndarray
+    points: np.ndarray  # (d, 3)
+    depth: np.ndarray  # along the hole
+    at_feed: np.ndarray  # no position was given, so the row is about the feed zone
+    time: np.ndarray  # NaN for the natural state
+    value: np.ndarray
+    std: np.ndarray
+    use: np.ndarray  # "fit", "held_out" or "excluded"
+    reason: np.ndarray
+    place: np.ndarray  # "logs.csv, row 14"
+    warnings: list[str] = field(default_factory=list)
+    correlation_length: float | None = None
+    correlation_time: float | None = None
+    exclude_outside_mesh: bool = False
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[tuple[Any, ...]], **others: Any) -> "Observations":
+        """Each row holds one entry for each array, in the order above."""
+        kinds = (object, object, float, float, bool, float, float, float, object, object, object)
+        columns = list(zip(*rows, strict=True)) or [()] * len(kinds)
+        arrays: list[Any] = [np.array(c, dtype=k) for c, k in zip(columns, kinds, strict=True)]
+        arrays[2] = arrays[2].reshape(-1, 3)
+        return cls(*arrays, **others)
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @property
+    def fitted(self) -> np.ndarray:
+        return self.use == "fit"
+
+    def series(self, chosen: np.ndarray | None = None) -> dict[tuple[str, str], np.ndarray]:
+        """The rows of each well and quantity, among those `chosen` by a mask."""
+        rows = defaultdict(list)
+        for row in range(len(self)) if chosen is None else np.flatnonzero(chosen).tolist():
+            rows[self.well[row], self.quantity[row]].append(row)
+        return {key: np.array(found) for key, found in rows.items()}
+
+    def correlated_groups(self) -> list[np.ndarray]:
+        """Sets of fitted rows whose errors are correlated with each other."""
+        if not (self.correlation_length or self.correlation_time):
+            return []
+        keys = np.column_stack(
+            [
+                np.isnan(self.time),
+                np.nan_to_num(self.time) * (not self.correlation_time),
+                np.nan_to_num(self.points).round(2) * (not self.correlation_length),
+            ]
+        )
+        groups = [
+            group for rows in self.series(self.fitted).values() for group in split_by(keys, rows)
+        ]
+        return [group for group in groups if len(group) > 1]
+
+    @cached_property
+    def noise(self) -> "np.ndarray | eki.BlockNoise":
+        """For `eki.step`, over the fitted rows. Correlations fall off exponentially."""
+        variances = self.std[self.fitted] ** 2
+        among_fitted = np.cumsum(self.fitted) - 1
+        blocks = []
+        for rows in self.correlated_groups():
+            apart = np.zeros((len(rows), len(rows)))
+            for positions, reach in (
+                (self.depth[rows], self.correlation_length),
+                (self.time[rows], self.correlation_time),
+            ):
+                if reach:
+                    apart += np.nan_to_num(np.abs(positions[:, None] - positions)) / reach
+            correlation = (1 - _INDEPENDENT) * np.exp(-apart)
+            np.fill_diagonal(correlation, 1.0)
+            blocks.append((among_fitted[rows], correlation * np.outer(*[self.std[rows]] * 2)))
+        return eki.BlockNoise(variances, blocks) if blocks else variances
+
+
+def split_by(keys: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+    """`rows`, in groups that share a row of `keys`, sorted by key."""
+    ordered = rows[np.lexsort(keys[rows].T[::-1])]
+    changes = np.flatnonzero(np.diff(keys[ordered], axis=0).any(axis=1)) + 1
+    return np.split(ordered, changes) if len(rows) else []
+
+
+def outside_prior(observations: Observations, predictions: np.ndarray) -> list[str]:
+    """One line for each well with fitted data beyond the range of `predictions` (J, d).
+
+    A datum counts if it is more than twice its error outside, so that noise alone seldom does.
+    """
+    succeeded = predictions[np.isfinite(predictions[:, observations.fitted]).all(axis=1)]
+    if not len(succeeded):
+        return []
+    above = observations.value - 2 * observations.std > succeeded.max(axis=0)
+    below = observations.value + 2 * observations.std < succeeded.min(axis=0)
+    lines = []
+    for well in dict.fromkeys(observations.well[observations.fitted & (above | below)]):
+        own = observations.fitted & (observations.well == well)
+        parts = [
+            f"{len(rows)} {quantity} {side} it"
+            for side, beyond in (("above", above), ("below", below))
+            for (_, quantity), rows in observations.series(own & beyond).items()
+        ]
+        outside = np.flatnonzero(own & (above | below))
+        lines.append(
+            f"{well}: {len(outside)} of {own.sum()} data lie outside the prior's range "
+            f"({listed(parts)}; first at {observations.place[outside[0]]}). They are still "
+            "fitted: check them, or widen the prior."
+        )
+    return lines
+
+
+def write_observations(
+    path: Path, observations: Observations, values: np.ndarray, stds: np.ndarray
+) -> None:
+    """Write the plain form, with new values and errors. A row whose value is NaN is left blank."""
+    located = observations.at_feed | np.isfinite(observations.depth)
+    header = ["well", "quantity", "elevation [m]", "time [d]", "value", "std", "unit"]
+    # An elevation cannot place a point in a hole that runs level or uphill.
+    by_depth = any(_levels_out(observations, rows) for rows in observations.series().values())
+    header += ["depth [m]"] * by_depth + ["x [m]", "y [m]"] * (not located.all())
+    header += ["use", "reason"] * (not observations.fitted.all())
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, header, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        for row in range(len(observations)):
+            unit, scale = _WRITTEN_UNITS[observations.quantity[row]]
+            x, y, z = observations.points[row]
+            numbers = {"time [d]": observations.time[row] / DAY}
+            numbers |= {"value": values[row] / scale, "std": stds[row] / scale}
+            if not observations.at_feed[row]:
+                numbers |= {"elevation [m]": z, "depth [m]": observations.depth[row]}
+            if not located[row]:
+                numbers |= {"x [m]": x, "y [m]": y}
+            cells = {key: f"{n:.12g}" for key, n in numbers.items() if np.isfinite(n)}
+            for key in ("well", "quantity", "use", "reason"):
+                cells[key] = getattr(observations, key)[row]
+            writer.writerow(cells | {"unit": unit})
+
+
+def _levels_out(observations: Observations, rows: np.ndarray) -> bool:
+    rows = rows[np.argsort(observations.depth[rows])]
+    drops = -np.diff(observations.points[rows, 2])
+    return bool((drops < 0.1 * np.diff(observations.depth[rows])).any())

@@ -1,0 +1,106 @@
+"""Which rows are fitted: exclusions, held-out rows and thinning."""
+
+import numpy as np
+
+from orchestrator.errors import InputError, suggest
+from orchestrator.problem.data.layout import matches
+from orchestrator.problem.data.observations import Observations, split_by
+from orchestrator.problem.data.readings import DataTable
+from orchestrator.problem.data.settings import ObservationSettings, Selection, metres, seconds
+from orchestrator.problem.data.text import is_blank, quoted, squeezed
+from orchestrator.problem.data.times import moment_setting
+
+_YES = ("yes", "y", "true", "1", "x")
+_NO = ("no", "n", "false", "0")
+_USES = {
+    **dict.fromkeys((*_YES, "fit", "fitted", "use", "include", "ok", "calibration"), "fit"),
+    **dict.fromkeys((*_NO, "excluded", "exclude", "omit", "skip", "ignore"), "excluded"),
+    **dict.fromkeys(("heldout", "holdout", "validation", "validate"), "held_out"),
+}
+
+
+def read_uses(table: DataTable) -> tuple[list[str], list[str]]:
+    """Each row's use and reason, by the table's own columns."""
+    uses = ["fit"] * len(table.rows)
+    reasons = column.texts() if (column := table.one("reason")) else [""] * len(uses)
+    for index, text in enumerate(column.texts() if (column := table.one("use")) else ()):
+        if not is_blank(text):
+            if squeezed(text) not in _USES:
+                hint = suggest(text, ("fit", "held_out", "excluded"))
+                raise table.refuse(index, f"the use {quoted(text)} is not known. {hint}")
+            uses[index] = _USES[squeezed(text)]
+    for role, use in (("hold_out", "held_out"), ("exclude", "excluded")):
+        for index, text in enumerate(column.texts() if (column := table.one(role)) else ()):
+            if not is_blank(text) and squeezed(text) not in _NO:
+                uses[index] = use
+                reasons[index] = reasons[index] or ("" if squeezed(text) in _YES else text)
+    comments = next((column.texts() for column in table.all("comment")), [""] * len(uses))
+    for index, use in enumerate(uses):
+        if use == "excluded":
+            reasons[index] = reasons[index] or comments[index] or "marked in the table"
+    return uses, reasons
+
+
+def apply_selections(observations: Observations, settings: ObservationSettings) -> None:
+    for key, use in (("hold_out", "held_out"), ("exclude", "excluded")):
+        for number, selection in enumerate(getattr(settings, key), 1):
+            where = f"problem.toml, observations.{key}, entry {number}"
+            try:
+                chosen = _chosen(observations, selection, settings)
+            except ValueError as error:
+                raise InputError(f"{where}: {error}") from None
+            chosen &= observations.use != "excluded"
+            observations.use[chosen] = use
+            observations.reason[chosen] = selection.reason
+
+
+def _chosen(
+    observations: Observations, selection: Selection, settings: ObservationSettings
+) -> np.ndarray:
+    chosen = np.ones(len(observations), dtype=bool)
+    if selection.well:
+        names = list(dict.fromkeys(observations.well))
+        for pattern in selection.well:
+            if not any(matches(name, pattern) for name in names):
+                hint = suggest(pattern, names)
+                raise ValueError(f"{quoted(pattern)} matches no well that has data. {hint}")
+        wanted = {name for name in names if any(matches(name, p) for p in selection.well)}
+        chosen &= [well in wanted for well in observations.well]
+    if selection.quantity:
+        chosen &= [quantity in selection.quantity for quantity in observations.quantity]
+    for ends, numbers in (
+        ([metres(end) for end in selection.depth or ()], observations.depth),
+        ([metres(end) for end in selection.elevation or ()], observations.points[:, 2]),
+    ):
+        if ends:
+            chosen &= (min(ends) - 1e-6 <= numbers) & (numbers <= max(ends) + 1e-6)
+    if selection.time:
+        # The natural state comes before every time.
+        moments = [moment_setting(end, settings.start_date()) for end in selection.time]
+        first, last = np.sort(np.nan_to_num(moments, nan=-np.inf))
+        times = np.nan_to_num(observations.time, nan=-np.inf)
+        chosen &= (first - 1e-3 <= times) & (times <= last + 1e-3)
+    if not chosen.any():
+        raise ValueError("no row meets all of its conditions. Correct it, or remove it.")
+    return chosen
+
+
+def thin(observations: Observations, settings: ObservationSettings) -> None:
+    """Keep the first fitted row of each log or history, then each next one far enough on."""
+    timing = np.nan_to_num(observations.time, nan=-1e18)[:, None]
+    placing = np.nan_to_num(observations.points).round(2)
+    for spacing, convert, numbers, keys in (
+        (settings.thin_length, metres, observations.depth, timing),
+        (settings.thin_time, seconds, observations.time, placing),
+    ):
+        if spacing is None:
+            continue
+        gap = convert(spacing) * (1 - 1e-9)
+        for rows in observations.series(observations.fitted & np.isfinite(numbers)).values():
+            for group in split_by(keys, rows):
+                kept = -np.inf
+                for row in group[np.argsort(numbers[group], kind="stable")].tolist():
+                    if numbers[row] - kept >= gap:
+                        kept = numbers[row]
+                    else:
+                        observations.use[row], observations.reason[row] = "excluded", "thinned"

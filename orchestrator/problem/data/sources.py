@@ -1,0 +1,145 @@
+"""Which cells and sources of a model belong to which well."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.mesh import Mesh
+from orchestrator.mesh.locate import find_cells
+from orchestrator.problem.data.text import folded, name_pattern, squeezed
+from orchestrator.problem.data.well import Well
+from orchestrator.waiwera.model import NO_CELL, Model, as_list, cells_of_source, sources
+
+
+def mesh_axes(mesh: Mesh, model: Model | None) -> list[int]:
+    """Which of x, y, z a mesh has. A 2-D mesh is a vertical slice, unless it has no gravity."""
+    if mesh.dimension == 3:
+        return [0, 1, 2]
+    return [0, 2] if model is None or any(as_list(model.get("gravity"))) else [0, 1]
+
+
+def mesh_extent(mesh: Mesh, axes: list[int]) -> str:
+    spans = zip(axes, *mesh.bounds, strict=True)
+    return ", ".join(f"{'xyz'[axis]} {low:.8g} to {high:.8g}" for axis, low, high in spans)
+
+
+def show_point(point: np.ndarray) -> str:
+    return f"({', '.join(f'{round(value, 1):.8g}' for value in point)})"
+
+
+def feed_cells(
+    mesh: Mesh, wells: Mapping[str, Well], model: Model | None = None
+) -> dict[str, list[int]]:
+    """The cell of each feed zone of each well. `model` matters only to a 2-D mesh."""
+    axes = mesh_axes(mesh, model)
+    points = np.concatenate([np.empty((0, 3)), *(well.feed_zones for well in wells.values())])
+    found = iter(find_cells(mesh, points[:, axes]).tolist())
+    cells = {name: [next(found) for _ in well.feed_zones] for name, well in wells.items()}
+    for name, well in wells.items():
+        if -1 in cells[name]:
+            raise InputError(
+                f"{well.place}: the feed zone of {name} at "
+                f"{show_point(well.feed_zones[cells[name].index(-1)])} is outside the mesh "
+                f"({mesh_extent(mesh, axes)}). Check its coordinates and their units."
+            )
+    return cells
+
+
+class SourceFinder:
+    """Finds wells' sources in each particle's model, since its list of sources may differ."""
+
+    def __init__(self, mesh: Mesh, feeds: Mapping[str, list[int]]) -> None:
+        self._mesh = mesh
+        self._wells = sorted(feeds, key=len, reverse=True)
+        self._wells_at: dict[int, list[str]] = {}
+        for well, cells in feeds.items():
+            for cell in set(cells):
+                self._wells_at.setdefault(cell, []).append(well)
+        self._owners: dict[str, str] = {"": ""}
+
+    def find(self, model: Model) -> dict[str, list[tuple[int, int]]]:
+        """The number and cell of each source that is named after a well, or else feeds it."""
+        named: dict[str, list[tuple[int, int]]] = {}
+        placed: dict[str, list[tuple[int, int]]] = {}
+        count = 0
+        for source in sources(model):
+            cells = cells_of_source(source, model, self._mesh)
+            if owner := self._owner(source.get("name") or ""):
+                named.setdefault(owner, []).extend(enumerate(cells, count))
+            elif not self._wells_at.keys().isdisjoint(cells) and _produces(source):
+                for number, cell in enumerate(cells, count):
+                    for well in self._wells_at.get(cell, ()):
+                        placed.setdefault(well, []).append((number, cell))
+            count += len(cells)
+        return placed | named
+
+    def _owner(self, source: str) -> str:
+        """The well called `source`, spaces aside, or the one that starts it: WK1_2, "WK1 deep"."""
+        if source not in self._owners:
+            same = [well for well in self._wells if folded(well) == folded(source)]
+            same += [well for well in self._wells if _unspaced(well) == _unspaced(source)]
+            starts = [
+                well
+                for well in self._wells
+                if not well.isdigit() and name_pattern(well).match(folded(source))
+            ]
+            self._owners[source] = next(iter(same + starts), "")
+        return self._owners[source]
+
+
+def _unspaced(name: str) -> str:
+    return squeezed(re.sub(r"(?<=\d)[\W_]+(?=\d)", "x", name))
+
+
+def _produces(source: Mapping[str, Any]) -> bool:
+    if source.get("component") == "energy" or source.get("direction") in ("injection", "in"):
+        return False
+    if source.get("deliverability") is not None:
+        return True
+    rate = source.get("rate")
+    if isinstance(rate, Mapping):
+        rate = rate.get("time")
+    rates = [row[-1] if isinstance(row, list) else row for row in as_list(rate)]
+    return any(rate < 0 for rate in rates)
+
+
+def with_feeds_from_sources(mesh: Mesh, wells: Mapping[str, Well], model: Model) -> dict[str, Well]:
+    """A well with no stated feed zones gets the cells of its named sources.
+
+    If it has none of those either, it gets the producers that only its own track passes through.
+    """
+    axes = mesh_axes(mesh, model)
+    unfed = [name for name, well in wells.items() if not len(well.feed_zones)]
+    crossed = {
+        name: _cells_along(mesh, wells[name], axes) if name in unfed else [] for name in wells
+    }
+    stated = {cell for cells in feed_cells(mesh, wells, model).values() for cell in cells}
+    crossings = np.bincount([c for cells in crossed.values() for c in cells], minlength=1)
+    free = {
+        name: [cell for cell in cells if crossings[cell] == 1 and cell not in stated]
+        for name, cells in crossed.items()
+    }
+    found = SourceFinder(mesh, free).find(model)
+    completed = dict(wells)
+    for name in unfed:
+        if cells := list(dict.fromkeys(c for _, c in found.get(name, ()) if c != NO_CELL)):
+            if max(cells) >= mesh.cell_count:
+                continue
+            well = wells[name]
+            centres = np.tile(well.head, (len(cells), 1))
+            centres[:, axes] = mesh.centroids[cells]
+            on_track = well.points_at(np.nan_to_num(well.depths_at(centres[:, 2])))
+            through = find_cells(mesh, on_track[:, axes]) == cells
+            completed[name] = replace(
+                well, feed_zones=np.where(through[:, None], on_track, centres)
+            )
+    return completed
+
+
+def _cells_along(mesh: Mesh, well: Well, axes: list[int]) -> list[int]:
+    points = well.points_at(np.linspace(well.depths[0], well.depths[-1], 500))
+    return [cell for cell in np.unique(find_cells(mesh, points[:, axes])).tolist() if cell >= 0]

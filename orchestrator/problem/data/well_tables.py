@@ -1,0 +1,215 @@
+"""Wells, from tables of wellheads, feed zones and surveys."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.errors import suggest
+from orchestrator.problem.data.headers import DIMENSIONS
+from orchestrator.problem.data.layout import read_tables
+from orchestrator.problem.data.numbers import is_number
+from orchestrator.problem.data.settings import WellOptions, WellSettings, metres
+from orchestrator.problem.data.surveys import DEEPEST, WellRows, follow_survey
+from orchestrator.problem.data.table import Column, Table, as_text
+from orchestrator.problem.data.text import folded, quoted
+from orchestrator.problem.data.well import Well
+
+_ALONG = ("depth", "vertical_depth", "elevation")
+_SINGLE_ROLES = [
+    role
+    for role, dimension in DIMENSIONS.items()
+    if dimension in ("length", "angle") and not role.startswith("feed_")
+]
+_TALLEST_RIG = 30.0  # m
+
+
+def load_wells(settings: WellSettings, locate: Callable[[str], Path]) -> dict[str, Well]:
+    """The wells by name, in the tables' order. `locate` maps a file's name to its path."""
+    paths = [locate(name) for name in settings.files()]
+    options: WellOptions = settings
+    tables, warnings = read_tables("wells", paths, options, settings.tables)
+    parts: dict[str, list[WellRows]] = defaultdict(list)
+    # Tables with names come first, so that the others can be matched to those names.
+    for table in sorted(tables, key=lambda table: table.well_column(()) is None):
+        if len(tables) > 1 and table.sheet and _is_log(table):
+            warnings.append(f"{table.name}: it gives no wellheads or surveys, so it is not read.")
+            continue
+        for part in _split_by_well(table, [found[0].name for found in parts.values()]):
+            parts[folded(part.name)].append(part)
+        table.finish()
+    if not parts:
+        raise tables[0].refuse(None, "no well has coordinates. Add the columns name, x, y, z.")
+    placed = [found[0].name for found in parts.values() if any(map(_gives_head, found))]
+    wells = [_assemble(found, placed) for found in parts.values()]
+    warnings += [warning for table in tables for warning in table.warnings]
+    wells[0] = replace(wells[0], warnings=tuple(dict.fromkeys(warnings)))
+    return {well.name: well for well in wells}
+
+
+def _is_feed_list(table: Table[WellOptions]) -> bool:
+    return "feed" in folded(table.sheet or table.file) and not table.all("x")
+
+
+def _is_log(table: Table[WellOptions]) -> bool:
+    """Whether a sheet is something else, such as a downhole log kept in the same workbook."""
+    roles = {column.heading.role for column in table.columns}
+    return roles <= {"", "well", "label", "unit", "comment", *_ALONG} and not _is_feed_list(table)
+
+
+def _split_by_well(table: Table[WellOptions], known: Collection[str]) -> Iterator[WellRows]:
+    if _is_feed_list(table):
+        for column in table.columns:
+            if column.heading.role in _ALONG:
+                column.heading = replace(column.heading, role=f"feed_{column.heading.role}")
+    for column in table.all("datum"):
+        if not any(map(is_number, column.cells)):  # such as the name of a map datum
+            column.heading = replace(column.heading, role="")
+    if table.all("longitude") and not table.all("x"):
+        raise table.refuse(
+            None, "longitude and latitude cannot be used. Give x and y in the mesh's coordinates."
+        )
+    numbers = {role: table.measures(table.one(role)) for role in _SINGLE_ROLES}
+    if not table.all("inclination"):
+        numbers["inclination"] = 90 - np.abs(numbers["dip"])
+    for role in _ALONG:
+        feeds = [m for column in table.all(f"feed_{role}") for m in _listed(table, column)]
+        numbers[f"feed_{role}"] = np.array(feeds).reshape(len(feeds), len(table.rows)).T
+    rows: dict[str, list[int]] = defaultdict(list)
+    names = table.well_names(known)
+    for index, name in enumerate(names):
+        if not name:
+            raise table.no_well(index)
+        rows[folded(name)].append(index)
+    for indices in rows.values():
+        yield WellRows(table, names[indices[0]], np.array(indices), numbers)
+
+
+def _listed(table: Table[WellOptions], column: Column) -> Iterator[np.ndarray]:
+    """The first, second, ... lengths of cells such as "800; 1200"."""
+    column.read = True
+    lists = [
+        [cell] if is_number(cell) else re.split(r" ?[;|&] ?|(?<=\d) ?/ ?|, | and ", as_text(cell))
+        for cell in column.cells
+    ]
+    for position in range(min(max(map(len, lists)), 100)):
+        cells = [items[position] if position < len(items) else "" for items in lists]
+        yield table.measures(replace(column, cells=cells))
+
+
+def _gives_head(part: WellRows) -> bool:
+    return all(len(part.given(role)) for role in ("x", "y", "elevation"))
+
+
+def _assemble(parts: list[WellRows], placed: list[str]) -> Well:
+    surveys = [part.in_order() for part in parts if part.is_survey]
+    plain = [part for part in parts if not part.is_survey]
+    source = next((part for part in (*plain, *surveys) if _gives_head(part)), None)
+    if source is None:
+        raise _no_head(parts[0], placed)
+    head = np.array([source.given(role)[0] for role in ("x", "y", "elevation")])
+    first_depth = np.nan_to_num(source["depth"][0]) if source.varies("elevation") else 0.0
+    head[2] += first_depth
+    place = source.table.place(int(source.rows[0]))
+    for part in plain:
+        for role, value in zip(("x", "y", "elevation"), head, strict=True):
+            part.require(
+                ~(np.abs(part[role] - value) > 0.5),
+                f"{part.name} already has another wellhead in {place}. Keep one.",
+            )
+    if len(surveys) > 1:
+        first = surveys[0].table.place(int(surveys[0].rows[0]))
+        message = f"{source.name} already has a survey in {first}. Keep one."
+        raise surveys[1].table.refuse(int(surveys[1].rows[0]), message)
+
+    datum = _datum(parts, head[2])
+    top = np.append(head[:2], datum)
+    well = Well(source.name, head, top[None], np.zeros(1), np.empty((0, 3)), place)
+    if surveys:
+        column = surveys[0].table.one("depth")
+        shift = depth_shift(well, column, surveys[0].table.options.datum) if column else 0.0
+        depths, track = follow_survey(surveys[0], top - [0, 0, shift])
+        well = replace(well, track=track, depths=depths + shift)
+    bottoms = [depth for part in parts for depth in _depths(well, part, "bottom_")]
+    for part in plain:
+        part.require(
+            ~(np.abs(part["depth"] - part["depth"][0]) > 0),
+            f'{part.name} has several depths. Call the column "feed_depth" if they are feed '
+            'zones, or add "inclination" and "azimuth" if this is a survey.',
+        )
+        bottoms += _depths(well, part, "", ("depth", "vertical_depth"))
+    if bottoms and bottoms[0] > well.depths[-1] + 0.01:
+        track = np.vstack([well.track, well.points_at(np.array(bottoms[:1]))])
+        well = replace(well, track=track, depths=np.append(well.depths, bottoms[0]))
+    feeds = list(dict.fromkeys(depth for part in parts for depth in _depths(well, part, "feed_")))
+    if len(well.depths) > 1 and max(feeds, default=0) > well.depths[-1] + 1:
+        source.table.warn(f"a feed zone of {well.name} lies below the bottom of the well.")
+    return replace(well, feed_zones=well.points_at(np.array(feeds)))
+
+
+def _no_head(part: WellRows, placed: list[str]) -> Exception:
+    row = int(part.rows[0])
+    if placed and (part.is_survey or not part.table.all("x")):
+        message = f"well {quoted(part.name)} has no wellhead. {suggest(part.name, placed)}"
+        return part.table.refuse(row, message)
+    role = next(role for role in ("x", "y", "elevation") if not len(part.given(role)))
+    if part.table.all(role):
+        return part.table.refuse(
+            row, f"the wellhead's {role} is blank for {part.name}. Fill it in."
+        )
+    return part.table.refuse(
+        None,
+        f"no column gives the wellhead's {role}. A well needs name, x, y, z (or easting, northing, "
+        f"elevation): add the column, or set {part.table.naming('YOUR HEADER', role)}.",
+    )
+
+
+def _datum(parts: list[WellRows], ground: float) -> float:
+    for part in parts:
+        if len(part.given("datum_elevation")):
+            return float(part.given("datum_elevation")[0])
+        if len(part.given("datum_height")):
+            return ground + float(part.given("datum_height")[0])
+        if len(part.given("datum")):
+            datum = float(part.given("datum")[0])
+            if 0 < datum <= _TALLEST_RIG < abs(datum - ground):
+                part.table.warn("the datum is read as a height above the wellhead.")
+                return ground + datum
+            return datum
+    stated = [part.table.options.datum for part in parts if part.table.options.datum is not None]
+    return metres(stated[0]) if stated else ground
+
+
+def depth_shift(well: Well, column: Column, datum: float | str | None) -> float:
+    """What to add to a column's depths, to have them from the well's own datum."""
+    if datum is not None:
+        return well.datum - metres(datum)
+    return well.datum - float(well.head[2]) if column.heading.origin == "ground" else 0.0
+
+
+def _depths(
+    well: Well, part: WellRows, prefix: str, roles: tuple[str, ...] = _ALONG
+) -> list[float]:
+    """Depths along the hole from the first of `roles` that the well's rows fill in."""
+    for role in roles:
+        if not len(numbers := part.given(prefix + role)):
+            continue
+        column = part.table.all(prefix + role)[0]
+        shift = depth_shift(well, column, None)
+        if role == "depth":
+            depths = numbers + shift
+        else:
+            depths = well.depths_at(
+                numbers if role == "elevation" else well.datum - numbers - shift
+            )
+        if not ((depths >= 0) & (depths < DEEPEST)).all():
+            raise part.table.refuse(
+                int(part.rows[0]),
+                f"column {quoted(column.header)} gives a point that is not down well {well.name}. "
+                'Depths are positive downwards; for elevations, put "elevation" in the header.',
+            )
+        return depths.tolist()
+    return []
