@@ -1,0 +1,90 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+
+# Without reference counts, handing arrays from function to function is free.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel. Python cannot call it."""
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """A loop that kernels call, free to reorder its sums. Python cannot call it."""
+    fastmath = {"reassoc", "contract"}
+    return numba.njit(function, fastmath=fastmath, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """An entry point, cached on disk if any folder can be written."""
+    folder = cache_folder()
+    if folder is None:
+        return numba.njit(function, **_OPTIONS)
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(function, cache=True, **_OPTIONS)
+    finally:
+        config.CACHE_DIR = usual
+
+
+@cache
+def cache_folder() -> Path | None:
+    """One folder for each state of the sources and each kind of processor.
+
+    numba notices a change only in the file of the entry point, and its index is not safe from
+    unlike machines that write at once. Writers that share a folder write the same things.
+    """
+    for root in _cache_roots():
+        folder = root / f"kernels-{_fingerprint()}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "geoeki")
+    if chosen := os.environ.get("XDG_CACHE_HOME"):
+        yield Path(chosen, "geoeki")
+    try:
+        yield Path.home() / ".cache" / "geoeki"
+        # The cache holds code, so a folder that somebody else could have filled will not do.
+        private = Path(tempfile.gettempdir(), f"geoeki-{os.getuid()}")
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+    except (OSError, RuntimeError):
+        return
+    if status.st_uid == os.getuid() and not status.st_mode & 0o022:
+        yield private
+
+
+def _fingerprint() -> str:
+    config: Any = numba.config
+    features = config.CPU_FEATURES
+    machine = (
+        sys.implementation.cache_tag,
+        numba.__version__,
+        config.CPU_NAME or binding.get_host_cpu_name(),
+        numba.core.codegen.get_host_cpu_features() if features is None else features,
+    )
+    digest = hashlib.sha256(repr(machine).encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]

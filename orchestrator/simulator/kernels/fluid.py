@@ -1,0 +1,162 @@
+"""From each cell's unknowns to everything the balances need, with derivatives.
+
+The unknowns are pressure; temperature, or vapour saturation in region 4; and, with air, its
+partial pressure. The balances are of water, air if there is any, and energy, in that order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orchestrator.simulator.kernels import air, water
+from orchestrator.simulator.kernels.compiling import inline, kernel
+from orchestrator.simulator.kernels.curves import (
+    Capillarity,
+    Permeability,
+    capillary_pressure,
+    relative_permeabilities,
+)
+from orchestrator.simulator.kernels.dual import Dual, constant, sqrt, store, unknown, value
+
+LIQUID, STEAM, TWO_PHASE = 1, 2, 4  # Waiwera's regions
+
+# Columns of Fluid.bulk. AMOUNT, per unit volume, has one column for each balance.
+TEMPERATURE, RESISTIVITY, AMOUNT = range(3)
+# Columns of Fluid.phases. CARRIED is mobility times the phase's content of each balance.
+PRESSURE, SATURATION, MASS, CARRIED = range(4)
+# The last axis of Fluid.details.
+DETAILS = (
+    "density",
+    "viscosity",
+    "relative_permeability",
+    "specific_enthalpy",
+    "air_mass_fraction",
+)
+
+
+class Medium(NamedTuple):
+    porosity: np.ndarray
+    heat_capacity: np.ndarray  # of the grains, J/K in a cubic metre of ground
+    wet_conductivity: np.ndarray
+    dry_conductivity: np.ndarray
+    permeability: Permeability
+    capillarity: Capillarity
+    hottest_liquid: float
+
+
+class Fluid(NamedTuple):
+    """For C cells, boundary states included, and n balances. Liquid comes before vapour."""
+
+    unknowns: np.ndarray  # (C, 3)
+    regions: np.ndarray  # (C,)
+    bulk: np.ndarray  # (C, AMOUNT + n) duals
+    phases: np.ndarray  # (2 C, CARRIED + n) duals; row phase * C + cell
+    details: np.ndarray  # (2 C, len(DETAILS)), for output only; stale where a phase is absent
+
+
+@inline
+def has_phase(region: int, phase: int) -> bool:
+    return region != (STEAM if phase == 0 else LIQUID)
+
+
+@kernel
+def evaluate(fluid: Fluid, medium: Medium, faults: np.ndarray) -> bool:
+    """Fill the tables. Where a state has no properties, mark `faults` and return False."""
+    cells = len(fluid.regions)
+    with_air = fluid.bulk.shape[1] == AMOUNT + 3
+    sound = True
+    for cell in range(cells):
+        region = fluid.regions[cell]
+        pressure = unknown(fluid.unknowns[cell, 0], 0)
+        temperature = unknown(fluid.unknowns[cell, 1], 1)
+        air_pressure = unknown(fluid.unknowns[cell, 2], 2)
+        steam_pressure = pressure - air_pressure
+        wetness = constant(1.0 if region == LIQUID else 0.0)
+        if region == TWO_PHASE:
+            wetness = 1 - unknown(fluid.unknowns[cell, 1], 1)
+            temperature = water.boiling_temperature(steam_pressure)
+        if not _has_properties(region, value(steam_pressure), value(temperature), medium):
+            faults[cell], sound = 1, False
+            continue
+
+        kr_liquid, kr_vapour = relative_permeabilities(medium.permeability, wetness)
+        mass, air_mass, heat = constant(0.0), constant(0.0), constant(0.0)
+        for phase in range(2):
+            row = phase * cells + cell
+            if not has_phase(region, phase):
+                store(fluid.phases, row, PRESSURE, pressure)
+                store(fluid.phases, row, SATURATION, constant(0.0))
+                store(fluid.phases, row, MASS, constant(0.0))
+                continue
+            if phase == 0:
+                saturation, kr = wetness, kr_liquid
+                own_pressure = pressure + capillary_pressure(medium.capillarity, wetness)
+                state = _liquid(pressure, air_pressure, temperature, with_air)
+            else:
+                saturation, kr, own_pressure = 1 - wetness, kr_vapour, pressure
+                state = _vapour(steam_pressure, air_pressure, temperature, with_air)
+            density, viscosity, enthalpy, air_fraction = state
+            held, mobility = saturation * density, kr * density / viscosity
+            mass += held
+            heat += held * enthalpy
+            store(fluid.phases, row, PRESSURE, own_pressure)
+            store(fluid.phases, row, SATURATION, saturation)
+            store(fluid.phases, row, MASS, held)
+            if with_air:
+                air_mass += held * air_fraction
+                store(fluid.phases, row, CARRIED + 1, mobility * air_fraction)
+            store(fluid.phases, row, CARRIED, mobility * (1 - air_fraction))
+            store(fluid.phases, row, CARRIED + 1 + with_air, mobility * enthalpy)
+            fluid.details[row, 0] = value(density)
+            fluid.details[row, 1] = value(viscosity)
+            fluid.details[row, 2] = value(kr)
+            fluid.details[row, 3] = value(enthalpy)
+            fluid.details[row, 4] = value(air_fraction)
+
+        porosity = medium.porosity[cell]
+        energy = porosity * (heat - pressure) + medium.heat_capacity[cell] * temperature
+        store(fluid.bulk, cell, AMOUNT, porosity * (mass - air_mass))
+        store(fluid.bulk, cell, AMOUNT + 1, porosity * air_mass)
+        store(fluid.bulk, cell, AMOUNT + 1 + with_air, energy)
+        store(fluid.bulk, cell, TEMPERATURE, temperature)
+        dry, wet = medium.dry_conductivity[cell], medium.wet_conductivity[cell]
+        # The floor stands in for an insulator.
+        store(fluid.bulk, cell, RESISTIVITY, 1 / (dry + 1e-30 + (wet - dry) * sqrt(wetness)))
+    return sound
+
+
+@inline
+def _has_properties(region: int, steam_pressure: float, temperature: float, medium: Medium) -> bool:
+    if region == STEAM:
+        return steam_pressure <= water.CRITICAL_PRESSURE
+    if region == TWO_PHASE and not water.can_boil(steam_pressure):
+        return False
+    return temperature <= medium.hottest_liquid
+
+
+@inline
+def _liquid(
+    pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool
+) -> tuple[Dual, Dual, Dual, Dual]:
+    density, enthalpy = water.liquid(pressure, temperature)
+    air_fraction = constant(0.0)
+    if with_air:
+        air_fraction, heat_of_solution = air.dissolved(air_pressure, temperature)
+        enthalpy += air_fraction * (air.enthalpy(temperature) + heat_of_solution - enthalpy)
+    return density, water.viscosity(density, temperature), enthalpy, air_fraction
+
+
+@inline
+def _vapour(
+    steam_pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool
+) -> tuple[Dual, Dual, Dual, Dual]:
+    density, enthalpy = water.steam(steam_pressure, temperature)
+    viscosity = water.viscosity(density, temperature)
+    air_fraction = constant(0.0)
+    if with_air:
+        air_density = air.density(air_pressure, temperature)
+        density += air_density
+        air_fraction = air_density / density
+        enthalpy += air_fraction * (air.enthalpy(temperature) - enthalpy)
+        viscosity = air.gas_viscosity(viscosity, air_fraction, temperature)
+    return density, viscosity, enthalpy, air_fraction

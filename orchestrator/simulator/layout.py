@@ -1,0 +1,122 @@
+"""What depends on the mesh alone: the solver's cell order, and the patterns of its matrices."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.csgraph import laplacian, reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from orchestrator.errors import InputError
+from orchestrator.mesh import Mesh, read_mesh
+from orchestrator.simulator.kernels.factors import fill_pattern
+from orchestrator.simulator.schema import USE_WAIWERA
+
+MAX_CELLS = 1_000_000
+INDEX = np.uint32  # unsigned, so that kernels need not allow for negative indices
+
+# An exact factorisation wins while it takes fewer block products than this for each cell.
+_DIRECT_WORK = 1000
+_DIRECT_CELLS = 10_000
+_FILL_LEVEL = 1
+
+
+class Pattern(NamedTuple):
+    starts: np.ndarray
+    columns: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: csr_array) -> "Pattern":
+        matrix.sort_indices()
+        return cls(matrix.indptr.astype(INDEX), matrix.indices.astype(INDEX))
+
+    @property
+    def rows(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def find(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        size = len(self.starts)
+        keys = self.rows * size + self.columns
+        return np.searchsorted(keys, rows.astype(np.int64) * size + columns).astype(INDEX)
+
+    def only(self, kept: np.ndarray) -> "Pattern":
+        return Pattern(np.append(0, np.cumsum(kept))[self.starts].astype(INDEX), self.columns[kept])
+
+
+class Sparsity:
+    """The pattern of a matrix and of its factors, which are exact if `level` is None."""
+
+    def __init__(self, graph: csr_array, level: int | None) -> None:
+        count = graph.shape[0]
+        self.exact = level is None
+        self.pattern = Pattern.of(csr_array(graph + eye_array(count)))
+        self.diagonal = self.pattern.find(np.arange(count), np.arange(count))
+        filled = _filled(self.pattern, count if level is None else level)
+        self.lower = filled.only(filled.columns < filled.rows)
+        self.upper = filled.only(filled.columns > filled.rows)
+
+
+class Layout:
+    """The solver numbers cells its own way: its cell i is the mesh's cell `order[i]`."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        inner = np.flatnonzero(mesh.faces.cells[:, 1] >= 0)
+        graph = graph_of(mesh.faces.cells[inner], mesh.cell_count)
+        work = np.inf
+        if mesh.cell_count <= _DIRECT_CELLS:
+            self.order, work = minimum_degree(graph)
+        exact = work <= _DIRECT_WORK * mesh.cell_count
+        if not exact:
+            self.order = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.int64)
+        self.place = np.argsort(self.order)
+
+        pairs = self.place[mesh.faces.cells[inner]]
+        by_cell = np.lexsort((pairs.max(axis=1), pairs.min(axis=1)))
+        self.inner_faces, self.pairs = inner[by_cell], pairs[by_cell]
+        graph = graph_of(self.pairs, mesh.cell_count)
+        self.sparsity = Sparsity(graph, None if exact else _FILL_LEVEL)
+        self.blocks = self.sparsity.pattern.find(self.pairs, self.pairs[:, ::-1])
+
+
+def layout_of(path: Path) -> Layout:
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such mesh file. Check its name and folder.")
+    status = path.stat()
+    return _read(path.resolve(), status.st_size, status.st_mtime_ns)
+
+
+@lru_cache(maxsize=2)
+def _read(path: Path, size: int, modified: int) -> Layout:
+    mesh = read_mesh(path)
+    if mesh.cell_count > MAX_CELLS:
+        raise InputError(
+            f"{path}: the mesh has {mesh.cell_count:,} cells, and the built-in simulator takes "
+            f"at most {MAX_CELLS:,}. {USE_WAIWERA}"
+        )
+    return Layout(mesh)
+
+
+def graph_of(pairs: np.ndarray, count: int) -> csr_array:
+    links = csr_array((np.ones(len(pairs)), tuple(pairs.T.astype(np.int32))), shape=(count, count))
+    return links + links.T
+
+
+def minimum_degree(graph: csr_array) -> tuple[np.ndarray, float]:
+    """An order that keeps exact factors sparse, and the number of products they then take."""
+    dominant = (laplacian(graph) + eye_array(graph.shape[0])).tocsc()
+    factors = splu(dominant, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    return np.argsort(factors.perm_c), float(np.sum((np.diff(factors.L.indptr) - 1.0) ** 2))
+
+
+def _filled(pattern: Pattern, level: int) -> Pattern:
+    starts = np.zeros_like(pattern.starts)
+    work = np.empty((3, len(starts)), np.int64)
+    room = 4 * len(pattern.columns)
+    while True:
+        columns, levels = np.empty(room, INDEX), np.empty(room, np.int32)
+        if fill_pattern(*pattern, level, starts, columns, levels, work):
+            return Pattern(starts, columns[: starts[-1]])
+        room *= 4

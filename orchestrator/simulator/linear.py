@@ -1,0 +1,54 @@
+"""Solving for a Newton update."""
+
+import numpy as np
+
+from orchestrator.simulator.kernels import krylov
+from orchestrator.simulator.kernels.blocks import Matrix, width
+from orchestrator.simulator.kernels.factors import Factors, Triangle, factorise
+from orchestrator.simulator.layout import Sparsity
+
+_REDUCTION = 1e-5
+_MOST_ITERATIONS = 300
+
+
+class LinearSolver:
+    def __init__(self, sparsity: Sparsity, n: int) -> None:
+        cells = len(sparsity.diagonal)
+        self.matrix = _matrix(sparsity, n)
+        self._factors = _factors(sparsity, n)
+        self._solution = np.zeros((cells, width(n)))
+        self._work = np.zeros((krylov.WORK_VECTORS, cells, width(n)))
+
+    def solve(
+        self, residual: np.ndarray, weights: np.ndarray, enough: float
+    ) -> tuple[np.ndarray | None, int]:
+        """The solution, or None if none was found, and the number of iterations."""
+        factorise(self.matrix, self._factors)
+        iterations, shortfall = krylov.solve(
+            self.matrix,
+            self._factors,
+            residual,
+            weights,
+            self._solution,
+            self._work,
+            _REDUCTION,
+            enough,
+            _MOST_ITERATIONS,
+        )
+        return self._solution if shortfall < 0.1 / _REDUCTION else None, iterations
+
+
+def _matrix(sparsity: Sparsity, n: int) -> Matrix:
+    blocks = np.zeros((len(sparsity.pattern.columns) + 1, n, width(n)))
+    return Matrix((0,) * n, *sparsity.pattern, sparsity.diagonal, blocks)
+
+
+def _factors(sparsity: Sparsity, n: int) -> Factors:
+    def blocks(count: int) -> np.ndarray:
+        return np.zeros((count, n, width(n)))
+
+    lower, upper = (
+        Triangle(*half, blocks(len(half.columns))) for half in (sparsity.lower, sparsity.upper)
+    )
+    cells = len(sparsity.diagonal)
+    return Factors((0,) * n, lower, upper, blocks(cells), blocks(cells))
