@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""The errors that users are meant to see."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Bad input. The message names the file, the key or row, and the mend."""
+
+
+class RunStopped(Exception):
+    """The run cannot go on for now. The message says why and what to do; it stays resumable."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

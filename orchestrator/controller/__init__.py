@@ -1,0 +1,1 @@
+"""The loop; start states, retries, forecasts."""

@@ -1,0 +1,1 @@
+"""Slurm arrays and local workers behind one small interface, and the wrapper that they run."""

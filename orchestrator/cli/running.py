@@ -1,0 +1,174 @@
+"""run, submit and resume."""
+
+import logging
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli.console import narrating, typed
+from orchestrator.cli.options import (
+    Out,
+    Overrides,
+    Particles,
+    ProblemName,
+    ProfileName,
+    RunPath,
+    Seed,
+    problem_from,
+    profile_from,
+)
+from orchestrator.errors import InputError, RunStopped
+
+if TYPE_CHECKING:
+    from orchestrator.jobs.profile import Profile
+    from orchestrator.store.run_folder import RunFolder
+
+logger = logging.getLogger(__name__)
+
+
+def run(
+    problem: ProblemName,
+    out: Out = None,
+    profile: ProfileName = None,
+    particles: Particles = None,
+    seed: Seed = None,
+    overrides: Overrides = None,
+) -> None:
+    """Invert a problem. The same command again resumes."""
+    from orchestrator.controller.runs import open_or_create
+
+    given = profile_from(profile)
+    loaded = problem_from(problem, overrides, particles, seed)
+    _control(open_or_create(out or Path("runs", loaded.name), loaded, given), given)
+
+
+def resume(run: RunPath, profile: ProfileName = None) -> None:
+    """Go on from the run folder alone."""
+    from orchestrator.store.run_folder import RunFolder
+
+    _control(RunFolder.open(run), profile_from(profile))
+
+
+def submit(
+    problem: ProblemName,
+    out: Out = None,
+    profile: ProfileName = None,
+    particles: Particles = None,
+    seed: Seed = None,
+    overrides: Overrides = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the scripts and the cost; submit nothing.")
+    ] = False,
+) -> None:
+    """Like run, but the controller itself becomes a Slurm job, so you can log out."""
+    from orchestrator.controller import runs
+    from orchestrator.store.run_folder import RunFolder
+
+    given = profile_from(profile)
+    loaded = problem_from(problem, overrides, particles, seed)
+    folder = RunFolder(out or Path("runs", loaded.name))
+    chosen = given or runs.profile_for(folder, None)
+    if chosen.executor != "slurm":
+        raise InputError(
+            'submit needs a profile with executor = "slurm". Give --profile generic, '
+            "--profile nesi or a file of your own, or use `geoeki run` on this machine."
+        )
+    if dry_run:
+        loaded.require_data()
+        _print_dry_run(folder, chosen, loaded.eki.particles)
+        return
+    job = runs.submit(folder.given_path, loaded, chosen)
+    where = typed(folder.given_path)
+    if job is None:
+        print(f"This run has converged already. See: geoeki status {where}")
+    else:
+        print(f"Submitted the controller as job {job}. You can log out.")
+        print(f"  Progress:  geoeki status {where} --watch")
+        print(f"  Log:       geoeki logs {where} --follow")
+        print(f"  Stop:      geoeki cancel {where}")
+
+
+def _print_dry_run(run: "RunFolder", profile: "Profile", particles: int) -> None:
+    from orchestrator.jobs import slurm_script
+    from orchestrator.jobs.controller_job import controller_script
+
+    jobs = math.ceil(particles / profile.particles_per_job)
+    size = min(jobs, profile.max_array_size)
+    name = f"{run.job_prefix}-array-XXXXXX"
+    executor = slurm_script.array_executor(
+        profile,
+        run.jobs_folder / name,
+        name,
+        throttle=profile.max_running or size,
+        nodes=slurm_script.node_range(profile),
+    )
+    command = profile.simulator_command
+    core_hours = particles * profile.ranks * profile.timeout / 3600
+    print(f"# The controller's script\n\n{controller_script(run, profile)}")
+    print(f"# Each array's script\n\n{executor.script(size)}")
+    print(f"Each stage runs: {' '.join(command or ['geoeki', 'simulate'])} STAGE.json")
+    print(
+        f"Each iteration is {jobs} jobs of {profile.ranks} ranks, in {math.ceil(jobs / size)} "
+        f"array(s), with {profile.timeout / 60:g} minutes for each particle."
+    )
+    print(
+        f"An iteration costs at most {core_hours:,.0f} core-hours, plus "
+        f"{core_hours / particles:,.3g} for each particle that is tried again."
+    )
+
+
+def _control(run: "RunFolder", given: "Profile | None") -> None:
+    from orchestrator.controller.inversion import invert
+    from orchestrator.controller.runs import frozen_problem, profile_for
+    from orchestrator.controller.session import controlling
+
+    profile = profile_for(run, given)
+    problem = frozen_problem(run)
+    try:
+        with narrating() as show_progress, controlling(run, profile, show_progress) as session:
+            was_converged = run.has_converged
+            if not was_converged:
+                logger.info(
+                    "%s %s in %s: %d particles, %d parameters, %d data.",
+                    *("Resuming" if run.iterations() else "Inverting", run.about()["problem"]),
+                    *(run.given_path, problem.eki.particles, problem.prior.size),
+                    problem.observations.fitted.sum(),
+                )
+                for warning in problem.warnings:
+                    logger.warning("Warning: %s", warning)
+                invert(session, problem)
+                session.release_jobs()
+    except RunStopped as stop:
+        raise RunStopped(f"{stop}\nTo go on: geoeki resume {typed(run.given_path)}") from None
+    _print_summary(run)
+
+
+def _print_summary(folder: "RunFolder") -> None:
+    from orchestrator.results import open_run
+
+    run = open_run(folder.given_path)
+    first, last = run.iterations[0], run.iterations[-1]
+    succeeded = sum(int(iteration.succeeded.sum()) for iteration in run.iterations)
+    total = len(run.iterations) * len(last.succeeded)
+    check = folder.cold_check.summary() or {}
+    core_hours = check["core_hours"] + sum(iteration.core_hours for iteration in run.iterations)
+    lines = {
+        "Misfit": f"{first.misfit:.3g} for the prior, {last.misfit:.3g} for the posterior",
+        "Simulations": f"{succeeded} of {total} succeeded, in {core_hours:.3g} core-hours",
+    }
+    if (coverage := run.coverage()) is not None:
+        lines["Coverage"] = f"{coverage:.1%} of the true permeabilities are in the central 95 %"
+    if check["particles"]:
+        failed = sum(check["failed"].values())
+        lines["Cold check"] = (
+            f"{len(check['differ'])} of {check['succeeded']} cold reruns differ from their warm "
+            f"start by more than the noise{f'; {failed} more failed' if failed else ''}"
+        )
+    lines["Results"] = str(folder.given_path)
+    if folder.report_file.exists():
+        lines["Report"] = str(folder.shown(folder.report_file))
+    print(f"\nConverged after {last.index} updates.")
+    for label, text in lines.items():
+        print(f"  {label + ':':<13}{text}")

@@ -1,0 +1,38 @@
+"""Deleting the simulator output that nothing will read again. Inputs and logs always stay."""
+
+import os
+from pathlib import Path
+
+from orchestrator.controller.preparing import NATURAL_STATE
+from orchestrator.store.attempt import Attempt
+from orchestrator.store.batch import Batch
+
+
+def prune_histories(batch: Batch) -> None:
+    """Once a batch is summarised, its results hold all that its later stages gave."""
+    for attempt in _successes(batch):
+        for output in attempt.folder.glob("*.h5"):
+            if output != attempt.output(NATURAL_STATE):
+                output.unlink(missing_ok=True)
+
+
+def prune_states(
+    batch: Batch, following: Batch | None = None, following_is_last: bool = False
+) -> None:
+    """Keep the best state, and those that a failure or the last ensemble started from."""
+    best = (batch.summary() or {}).get("best")
+    needed = set()
+    if following:
+        prunable = set() if following_is_last else set(_successes(following))
+        for attempt in following.attempts():
+            plan = attempt.plan() if attempt not in prunable else None
+            if plan and (start := plan.stages[0].start_file):
+                needed.add(Path(os.path.normpath(attempt.folder / start)))
+    for attempt in _successes(batch):
+        if attempt.particle != best and attempt.output(NATURAL_STATE) not in needed:
+            attempt.output(NATURAL_STATE).unlink(missing_ok=True)
+
+
+def _successes(batch: Batch) -> list[Attempt]:
+    records = (batch.summary() or {}).get("particles", ())
+    return [Attempt.at(batch.folder / each["attempt"]) for each in records if not each["reason"]]

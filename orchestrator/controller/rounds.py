@@ -1,0 +1,254 @@
+"""One round of simulations: each particle runs until it has an outcome that is the model's own."""
+
+import json
+import logging
+import statistics
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+
+from orchestrator.controller import preparing
+from orchestrator.controller.preparing import ModelFiles, Start
+from orchestrator.controller.session import Session
+from orchestrator.errors import RunStopped
+from orchestrator.store.attempt import Attempt, Outcome, Plan
+from orchestrator.store.batch import Batch
+from orchestrator.waiwera.log import Log
+from orchestrator.waiwera.output import Output, OutputError, open_output
+from orchestrator.waiwera.run_control import Model
+from orchestrator.waiwera.verdict import Failure, Reason
+
+logger = logging.getLogger(__name__)
+
+_FAILURES_AT_LAUNCH_THAT_STOP = 8
+_SHARE_LOST_THAT_STOPS = 0.1
+_SECONDS_BETWEEN_LOG_LINES = 60
+_SECONDS_FOR_LATE_OUTPUT = 30
+
+
+@dataclass(frozen=True)
+class Task:
+    """What to simulate for a particle, and what to do with its output."""
+
+    batch: Batch
+    files: ModelFiles
+    render: Callable[[int], Mapping[str, Model]]  # particle -> each stage's input
+    collect: Callable[[int, Mapping[str, Output], Mapping[str, Model]], Failure | None]
+
+
+@dataclass(frozen=True)
+class Result:
+    attempt: Attempt
+    outcome: Outcome
+
+
+def run_round(
+    session: Session, task: Task, starts: Mapping[int, Start], rescue: bool = False
+) -> dict[int, Result]:
+    """By particle. Whatever an earlier controller left finished or running is taken up."""
+    return _Round(session, task, starts, rescue).run()
+
+
+class _Round:
+    def __init__(
+        self, session: Session, task: Task, starts: Mapping[int, Start], rescue: bool
+    ) -> None:
+        self._session = session
+        self._task = task
+        self._starts = starts
+        self._rescue = rescue
+        self._label = task.batch.label + (", second tries" if rescue else "")
+        self._results: dict[int, Result] = {}
+        self._pending: dict[int, Attempt] = {}
+        self._inherited: set[Attempt] = set()
+        self._repeats: Counter[int] = Counter()
+        self._failures_at_launch: list[Result] = []
+        self._has_launched = False
+        self._seconds_of_successes: list[float] = []
+        self._straggler_limit: float | None = None
+        self._patience = _SECONDS_FOR_LATE_OUTPUT * (session.profile.executor == "slurm")
+
+    def run(self) -> dict[int, Result]:
+        driver = self._session.driver
+        self._show_progress()
+        driver.submit(self._first_attempts())
+        last_line = time.monotonic()
+        while self._pending:
+            ended = driver.wait()
+            self._session.stop_if_asked()
+            repeats = [repeat for attempt in ended if (repeat := self._settle(attempt))]
+            self._stop_if_hopeless()
+            driver.submit(repeats)
+            self._limit_stragglers()
+            self._show_progress()
+            if time.monotonic() - last_line > _SECONDS_BETWEEN_LOG_LINES:
+                last_line = time.monotonic()
+                logger.info(
+                    "%s: %d of %d done.", self._label, len(self._results), len(self._starts)
+                )
+        return dict(sorted(self._results.items()))
+
+    def _first_attempts(self) -> Iterator[Attempt]:
+        batch = self._task.batch
+        latest = {each.particle: each for each in batch.attempts() if each.rescue == self._rescue}
+        for particle in self._starts:
+            self._session.stop_if_asked()
+            attempt = latest.get(particle, Attempt(batch.folder, particle, self._rescue))
+            self._pending[particle] = attempt
+            outcome = attempt.outcome()
+            if outcome is None and not attempt.was_taken and not preparing.is_ready(attempt):
+                yield self._prepare(attempt)
+            elif attempt.has_another_chance or attempt.plan() is None:
+                yield self._prepare(attempt.repeat())
+            else:
+                self._inherited.add(attempt)
+                if outcome is None:
+                    yield attempt
+                elif repeat := self._settle(attempt):
+                    yield repeat
+
+    def _prepare(self, attempt: Attempt) -> Attempt:
+        earlier = replace(attempt, number=attempt.number - 1) if attempt.number > 1 else None
+        models = self._task.render(attempt.particle)
+        preparing.prepare(
+            attempt, models, self._starts[attempt.particle], self._task.files, earlier
+        )
+        if self._straggler_limit:
+            attempt.write_straggler_limit(self._straggler_limit)
+        self._pending[attempt.particle] = attempt
+        return attempt
+
+    def _settle(self, attempt: Attempt) -> Attempt | None:
+        """Accept an ended attempt's outcome, or return its repeat."""
+        if (plan := attempt.plan()) is None:
+            return self._prepare(attempt.repeat())
+        outcome = self._outcome_of(attempt, plan)
+        is_new = attempt not in self._inherited
+        self._note_launch(Result(attempt, outcome), plan, is_new)
+        # What an earlier controller left cut short costs this one none of its repeats.
+        self._repeats[attempt.particle] += is_new
+        may_repeat = self._repeats[attempt.particle] <= self._session.profile.cluster_retries
+        repeats = outcome.is_cluster_failure and may_repeat
+        if outcome.reason and (is_new or outcome.reason == Reason.UNREADABLE_OUTPUT):
+            logger.info(
+                "%s, particle %d, %s %s: %s.%s",
+                *(self._label, attempt.particle, outcome.stage, outcome.reason),
+                *(outcome.detail.rstrip("."), " It will run again." if repeats else ""),
+                extra={"routine": not outcome.is_cluster_failure},
+            )
+        if repeats:
+            return self._prepare(attempt.repeat())
+        del self._pending[attempt.particle]
+        self._results[attempt.particle] = Result(attempt, outcome)
+        if not outcome.reason and self._session.profile.straggler_factor:
+            self._seconds_of_successes.append(sum(each.seconds for each in attempt.outcomes(plan)))
+        return None
+
+    def _outcome_of(self, attempt: Attempt, plan: Plan) -> Outcome:
+        outcome = attempt.outcome(plan)
+        if outcome is None or outcome.reason == Reason.KILLED:
+            preparing.salvage(attempt, plan, self._session.profile)
+            outcome = attempt.outcome(plan)
+        if outcome is None:
+            failure = self._session.driver.explain(attempt)
+            stage = plan.stages[len(attempt.outcomes(plan))]
+            fault: Outcome | None = Outcome(stage.name, failure.reason, failure.detail)
+        else:
+            fault = None if outcome.reason else self._collect(attempt, plan)
+        if fault:
+            spent = attempt.stage_outcome(fault.stage) or fault
+            outcome = replace(spent, reason=fault.reason, detail=fault.detail)
+            attempt.write_outcome(outcome)
+        assert outcome
+        return outcome
+
+    def _collect(self, attempt: Attempt, plan: Plan) -> Outcome | None:
+        names = [stage.name for stage in plan.stages]
+        try:
+            models = {name: json.loads(attempt.input(name).read_bytes()) for name in names}
+        except (FileNotFoundError, ValueError):
+            models = dict(self._task.render(attempt.particle))
+        looked_again = False
+        while True:
+            try:
+                with ExitStack() as files:
+                    outputs = {
+                        n: files.enter_context(open_output(attempt.output(n))) for n in names
+                    }
+                    failure = self._task.collect(attempt.particle, outputs, models)
+                return Outcome(names[-1], failure.reason, failure.detail) if failure else None
+            except OutputError as error:
+                unusable = preparing.first_unusable_output(attempt, plan)
+                if not unusable and looked_again:  # whole files that lack what the data need
+                    return Outcome(names[-1], Reason.BAD_INPUT, str(error))
+                if unusable and self._patience <= 0:
+                    return unusable
+                if unusable:  # a shared file system may be slow to show it here
+                    time.sleep(1)
+                    self._patience -= 1
+                looked_again = not unusable
+
+    def _note_launch(self, result: Result, plan: Plan, is_new: bool) -> None:
+        outcome = result.outcome
+        at_launch = outcome.reason in (Reason.NOT_LAUNCHED, Reason.BAD_INPUT, Reason.CRASHED)
+        if at_launch and not self._has_stepped(result.attempt, outcome.stage):
+            self._failures_at_launch += [result] * is_new
+        elif not outcome.is_cluster_failure:
+            self._has_launched = True
+
+    @staticmethod
+    def _has_stepped(attempt: Attempt, stage: str) -> bool:
+        outcome = attempt.stage_outcome(stage)
+        if outcome and outcome.reason == Reason.NOT_LAUNCHED:
+            return False
+        return Log(attempt.log(stage)).read().steps_started > 0
+
+    def _stop_if_hopeless(self) -> None:
+        enough = min(_FAILURES_AT_LAUNCH_THAT_STOP, len(self._starts))
+        if len(self._failures_at_launch) >= enough and not self._has_launched:
+            first = self._failures_at_launch[0]
+            # Failures come back first, so see whether any other has got further.
+            if not any(self._has_stepped(a, first.outcome.stage) for a in self._pending.values()):
+                self._stop("Every simulation fails at launch", first)
+        lost = [
+            result
+            for result in self._results.values()
+            if result.outcome.reason in (Reason.LOST, Reason.NOT_LAUNCHED)
+        ]
+        if len(lost) > max(1.0, _SHARE_LOST_THAT_STOPS * len(self._starts)):
+            self._stop(f"The jobs of {len(lost)} particles keep failing to run", lost[0])
+
+    def _stop(self, why: str, example: Result) -> None:
+        self._session.abandon_jobs()
+        for attempt in (
+            *(each.attempt for each in self._results.values()),
+            *self._pending.values(),
+        ):
+            if (outcome := attempt.outcome()) is None or outcome.reason:
+                attempt.give_another_chance()
+        raise RunStopped(f"{why}. {describe(self._session, example)}")
+
+    def _limit_stragglers(self) -> None:
+        profile = self._session.profile
+        mostly_done = len(self._results) >= profile.straggler_after * len(self._starts)
+        if self._straggler_limit or not (mostly_done and self._seconds_of_successes):
+            return
+        assert profile.straggler_factor
+        median = statistics.median(self._seconds_of_successes)
+        self._straggler_limit = profile.straggler_factor * median
+        for attempt in self._pending.values():
+            attempt.write_straggler_limit(self._straggler_limit)
+
+    def _show_progress(self) -> None:
+        failed = sum(result.outcome.reason is not None for result in self._results.values())
+        self._session.show_progress(self._label, len(self._results), failed, len(self._starts))
+
+
+def describe(session: Session, result: Result) -> str:
+    outcome = result.outcome
+    return (
+        f"Particle {result.attempt.particle}, {outcome.stage} {outcome.reason}: "
+        f"{outcome.detail.rstrip('.')}. See {session.run.shown(result.attempt.folder)}."
+    )

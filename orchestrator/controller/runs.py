@@ -1,0 +1,76 @@
+"""Making a run folder for a problem, or taking up the one that is there."""
+
+import time
+from pathlib import Path
+
+from orchestrator import __version__
+from orchestrator.controller.session import already_controlled, save_profile
+from orchestrator.errors import InputError
+from orchestrator.inputs import validate
+from orchestrator.jobs import controller_job
+from orchestrator.jobs.profile import Profile
+from orchestrator.problem import Problem, load_problem
+from orchestrator.store.files import read_json
+from orchestrator.store.run_folder import RunFolder
+
+_DIFFERENCES_SHOWN = 5
+
+
+def check_place(run: RunFolder, profile: Profile) -> None:
+    # submitit and Slurm read % as a pattern, and Slurm drops backslashes.
+    if set(str(run.path)) & set("%\\\n"):
+        raise InputError(
+            f"{run.path}: a run's path cannot hold %, \\ or a line break. Choose another folder."
+        )
+    if profile.executor == "slurm":
+        controller_job.require_slurm()
+
+
+def open_or_create(path: Path, problem: Problem, profile: Profile | None) -> RunFolder:
+    problem.require_data()
+    run = RunFolder(path)
+    if not run.exists:
+        check_place(run, profile or Profile())
+        about = {"problem": problem.name, "version": __version__, "made": time.strftime("%FT%T%z")}
+        run.create(about, lambda draft: problem.freeze(draft.problem_folder))
+    run = RunFolder.open(path)
+    if differences := frozen_problem(run).differences(problem):
+        more = len(differences) - _DIFFERENCES_SHOWN
+        listed = "; ".join(differences[:_DIFFERENCES_SHOWN]) + (f"; and {more} more" * (more > 0))
+        raise InputError(
+            f"{path} holds a run of a different problem ({listed}). Undo the change, go on with "
+            f"`geoeki resume {path}`, or start a new run with another --out."
+        )
+    return run
+
+
+def frozen_problem(run: RunFolder) -> Problem:
+    return load_problem(run.problem_folder)
+
+
+def profile_for(run: RunFolder, given: Profile | None) -> Profile:
+    """The one given, or else the one that the run last used."""
+    profile = given or validate(Profile, read_json(run.profile_file) or {}, run.profile_file)
+    check_place(run, profile)
+    return profile
+
+
+def submit(path: Path, problem: Problem, profile: Profile) -> str | None:
+    """Queue a controller for the run. Returns its job id, or None if there is nothing to do."""
+    check_place(RunFolder(path), profile)
+    run = open_or_create(path, problem, profile)
+    if not run.lock.acquire(patience=1.0):
+        raise already_controlled(run)
+    try:
+        if run.has_converged:
+            return None
+        if job := controller_job.controller_among(controller_job.queued_jobs(run)):
+            raise InputError(
+                f"{path}: its controller is in the queue already, as job {job}. "
+                "Watch it with `geoeki status`, or stop it with `geoeki cancel`."
+            )
+        save_profile(run, profile)
+        run.write_activity()
+        return controller_job.submit_controller(run, profile)
+    finally:
+        run.lock.release()

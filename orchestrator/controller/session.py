@@ -1,0 +1,172 @@
+"""One controller's time in charge of a run: the lock, the log, signals, and the jobs' driver."""
+
+import logging
+import os
+import signal
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from threadpoolctl import threadpool_limits
+
+from orchestrator.errors import InputError, RunStopped
+from orchestrator.jobs import controller_job
+from orchestrator.jobs.driver import Driver
+from orchestrator.jobs.profile import Profile
+from orchestrator.store.files import write_json
+from orchestrator.store.run_folder import RunFolder
+
+logger = logging.getLogger(__name__)
+
+LOG_FORMAT = logging.Formatter("%(asctime)s  %(message)s", "%Y-%m-%d %H:%M:%S")
+ShowProgress = Callable[[str, int, int, int], None]  # label, done, failed, total
+
+
+class _Signalled(BaseException):
+    """Not an Exception, so that no library swallows it on its way up."""
+
+
+class Session:
+    def __init__(self, run: RunFolder, profile: Profile, show_progress: ShowProgress) -> None:
+        self.run = run
+        self.profile = profile
+        self.show_progress = show_progress
+        self.signal_number: int | None = None
+        self._driver: Driver | None = None
+
+    @property
+    def driver(self) -> Driver:
+        if self._driver is None:
+            self._driver = self._start_driver()
+        return self._driver
+
+    def _start_driver(self) -> Driver:
+        from orchestrator.jobs.local import LocalDriver
+        from orchestrator.jobs.slurm import SlurmDriver
+
+        if self.profile.command is None:
+            from orchestrator.simulator import prepare
+
+            logger.info("Loading the built-in simulator. Its first use compiles it, in a minute.")
+            prepare()
+        kind = SlurmDriver if self.profile.executor == "slurm" else LocalDriver
+        return kind(self.run, self.profile)
+
+    def stop_if_asked(self) -> None:
+        if self.signal_number:  # raised once already, perhaps where Python had to ignore it
+            raise _Signalled
+        if self.run.cancel_requested:
+            raise RunStopped("The run was cancelled.")
+
+    def abandon_jobs(self) -> None:
+        self.release_jobs(abandon=True)
+
+    def release_jobs(self, abandon: bool = False) -> None:
+        driver, self._driver = self._driver, None
+        if driver:
+            driver.close(abandon)
+
+    def take_signal(self, number: int, _: object) -> None:
+        # The run folder is sound at every instant, so there is no need to wait for a safe point.
+        if self.signal_number is None:
+            self.signal_number = number
+            raise _Signalled
+
+
+@contextmanager
+def controlling(
+    run: RunFolder, profile: Profile, show_progress: ShowProgress = lambda *_: None
+) -> Iterator[Session]:
+    """Whatever cuts the block short, short of a bug or bad input, comes out as RunStopped."""
+    if not run.lock.acquire(patience=1.0):
+        raise already_controlled(run)
+    session = Session(run, profile, show_progress)
+    with ExitStack() as stack:
+        stack.callback(run.lock.release)
+        stack.enter_context(_logging_to(run))
+        # Results must not depend on how many threads summed them.
+        stack.enter_context(threadpool_limits(limits=1))
+        try:
+            with _signals_to(session):
+                try:
+                    run.clear_cancel()
+                    run.write_activity(host=socket.gethostname(), pid=os.getpid())
+                    save_profile(run, profile)
+                    yield session
+                finally:
+                    session.signal_number = session.signal_number or 0  # no more interruptions
+                    session.release_jobs(abandon=run.cancel_requested)
+        except (_Signalled, RunStopped, OSError, InputError) as error:
+            why = _record_stop(session, error)
+            raise error if isinstance(error, InputError) else RunStopped(why) from None
+
+
+def already_controlled(run: RunFolder) -> InputError:
+    activity = run.activity()
+    who = f" (process {activity['pid']} on {activity['host']})" if "pid" in activity else ""
+    return InputError(
+        f"{run.given_path}: another controller{who} is running this run. Watch it with "
+        "`geoeki status`, stop it with `geoeki cancel`, or choose another --out."
+    )
+
+
+def save_profile(run: RunFolder, profile: Profile) -> None:
+    write_json(run.profile_file, profile.model_dump(exclude_unset=True))
+
+
+def _record_stop(session: Session, error: BaseException) -> str:
+    run = session.run
+    own_job = controller_job.own_job_id()
+    requeues = own_job and session.signal_number == signal.SIGUSR1 and not run.cancel_requested
+    if requeues:
+        why = "The controller's job is near its time limit, and requeues itself. Its arrays run on."
+    elif isinstance(error, OSError):
+        where = f" at {error.filename}" if error.filename else ""
+        why = f"The run stopped{where}: {error.strerror or error}. Nothing finished is lost."
+    elif not isinstance(error, _Signalled):
+        why = str(error)
+    elif run.cancel_requested:
+        why = "The run was cancelled."
+    elif session.profile.executor == "slurm":
+        why = "Interrupted. The jobs on the cluster run on; `geoeki cancel` stops them."
+    else:
+        why = "Interrupted. The running simulations were stopped; the finished ones are kept."
+    logger.info("%s", why, extra={"routine": True})
+    with suppress(OSError):
+        run.write_activity(stopped=why, requeued_job=own_job if requeues else None)
+    if requeues and own_job and not controller_job.requeue(own_job):
+        why = "The controller's job is near its time limit, and Slurm would not requeue it."
+    return why
+
+
+@contextmanager
+def _signals_to(session: Session) -> Iterator[None]:
+    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # which nohup sets
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, session.take_signal) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+class _RunLog(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A full disk is reported once, by the controller, and not for each line."""
+
+
+@contextmanager
+def _logging_to(run: RunFolder) -> Iterator[None]:
+    handler = _RunLog(run.log_file, encoding="utf-8")
+    handler.setFormatter(LOG_FORMAT)
+    package = logging.getLogger("orchestrator")
+    package.setLevel(logging.INFO)
+    package.addHandler(handler)
+    try:
+        yield
+    finally:
+        package.removeHandler(handler)
+        with suppress(OSError):
+            handler.close()

@@ -1,0 +1,256 @@
+"""Running attempts as Slurm job arrays.
+
+submitit only submits. Its view of a job's state rests on sacct and on result pickles, both of
+which mislead, so progress is read from the wrappers' outcome files and an occasional squeue.
+"""
+
+import logging
+import re
+import shutil
+import time
+import uuid
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from submitit.core.utils import FailedJobError
+
+from orchestrator import __version__
+from orchestrator.errors import RunStopped
+from orchestrator.jobs import slurm_commands
+from orchestrator.jobs.driver import job_environment
+from orchestrator.jobs.profile import Profile
+from orchestrator.jobs.slurm_array import Array, recorded_arrays
+from orchestrator.jobs.slurm_script import SETUP_FAILED, array_executor, node_range
+from orchestrator.jobs.wrapper import run_element
+from orchestrator.store.attempt import Attempt, Plan
+from orchestrator.store.files import tail
+from orchestrator.store.run_folder import RunFolder
+from orchestrator.waiwera.verdict import OUT_OF_MEMORY, Failure, Reason, gist
+
+logger = logging.getLogger(__name__)
+
+_SUBMIT_LIMIT = re.compile(r"MaxSubmit|GrpSubmit|job submit limit")
+_PASSING_TROUBLE = re.compile(
+    r"timed out|Unable to contact|temporarily|Connection re|Zero Bytes|rate limit|try again|"
+    r"Communication connection|Could not make sense",
+    re.IGNORECASE,
+)
+_SECONDS_OF_REFUSALS_ALLOWED = 3600
+_SHORTEST_QUEUE_GAP = 5.0
+_NEVER_STARTS = ("PartitionTimeLimit", "PartitionNodeLimit", "PartitionConfig", "PerJobLimit")
+
+
+@dataclass
+class _Watched:
+    array: Array
+    index: int
+    plan: Plan | None
+    missing_since: float | None = None
+
+
+class SlurmDriver:
+    def __init__(self, run: RunFolder, profile: Profile) -> None:
+        self._run = run
+        self._profile = profile
+        self._prefix = f"{run.job_prefix}-array-"
+        self._arrays = recorded_arrays(run.jobs_folder, self._prefix)
+        self._homes = {
+            folder: (array, index)
+            for array in self._arrays
+            for index, folders in enumerate(array.elements)
+            for folder in folders
+        }
+        self._backlog: list[Attempt] = []
+        self._watched: dict[Attempt, _Watched] = {}
+        self._strays: list[Attempt] = []
+        self._final_states: dict[str, str] = {}
+        self._array_size = min(
+            profile.max_array_size, slurm_commands.largest_array() or profile.max_array_size
+        )
+        self._nodes = node_range(profile)
+        self._last_submission = time.monotonic()
+        self._next_queue_check = 0.0
+        self._next_submission = 0.0
+        self._refused_since: float | None = None
+        self._last_report = ""
+
+    def submit(self, attempts: Iterable[Attempt]) -> None:
+        for attempt in attempts:
+            if home := self._homes.get(self._run.relative(attempt.folder)):
+                self._watched[attempt] = _Watched(*home, attempt.plan())
+            elif attempt.was_taken:  # under another profile, or before the folder moved
+                self._strays.append(attempt)
+            else:
+                self._backlog.append(attempt)
+
+    def wait(self) -> list[Attempt]:
+        self._submit_backlog()
+        time.sleep(min(0.5 + (time.monotonic() - self._last_submission) / 100, 5))
+        if time.monotonic() >= self._next_queue_check:
+            self._check_queue()
+        ended = [attempt for attempt, job in self._watched.items() if self._has_ended(attempt, job)]
+        for attempt in ended:
+            del self._watched[attempt]
+        strays, self._strays = self._strays, []
+        return ended + strays
+
+    def explain(self, attempt: Attempt) -> Failure:
+        if (home := self._homes.get(self._run.relative(attempt.folder))) is None:
+            return Failure(Reason.LOST, "it was started under another profile or in another folder")
+        array, index = home
+        job = array.element_id(index)
+        if job not in self._final_states:  # one query for the array, even if sacct is down
+            states = slurm_commands.final_states(array.job_id)
+            gone = {array.element_id(at) for at in range(len(array.elements))}
+            gone -= {watched.array.element_id(watched.index) for watched in self._watched.values()}
+            self._final_states |= {element: states.get(element, "") for element in gone | {job}}
+        state = self._final_states[job]
+        log_file = array.log(self._run.jobs_folder, index)
+        log = "\n".join(
+            line for line in tail(log_file).splitlines() if not line.startswith("submitit INFO")
+        )
+        where = f" (see {self._run.shown(log_file)})" if log else ""
+        if attempt.was_taken and (state == "OUT_OF_MEMORY" or OUT_OF_MEMORY.search(log)):
+            return Failure(Reason.OUT_OF_MEMORY, f"raise the profile's memory_per_cpu{where}")
+        if not attempt.was_taken and (SETUP_FAILED in log or "Error" in log):
+            return Failure(Reason.NOT_LAUNCHED, gist(log) + where)
+        ending = f"ended as {state}" if state else "left the queue"
+        return Failure(Reason.LOST, f"job {job} {ending} with no result{where}")
+
+    def close(self, abandon: bool) -> None:
+        if abandon and self._watched:
+            slurm_commands.ask("scancel", *{job.array.job_id for job in self._watched.values()})
+
+    def _has_ended(self, attempt: Attempt, job: _Watched) -> bool:
+        if attempt.outcome(job.plan):
+            return True
+        if job.missing_since is None:
+            return False
+        # Its last files may reach this node some time after the job has left the queue.
+        grace_is_over = time.monotonic() - job.missing_since > self._profile.poll_interval
+        return grace_is_over or SETUP_FAILED in tail(
+            job.array.log(self._run.jobs_folder, job.index)
+        )
+
+    def _check_queue(self) -> None:
+        queue = slurm_commands.queue(self._prefix)
+        now = time.monotonic()
+        gap = max(_SHORTEST_QUEUE_GAP, (now - self._last_submission) / 2)
+        self._next_queue_check = now + min(gap, self._profile.poll_interval)
+        if queue is None:
+            self._report("squeue does not answer; the jobs are assumed to go on")
+            return
+        recorded = {array.name for array in self._arrays}
+        for name in {job.name for job in queue.values()} - recorded:
+            logger.info("Cancelling %s, which was submitted but never recorded.", name)
+            slurm_commands.ask("scancel", f"--name={name}")
+        for array in self._arrays:
+            if not array.released and any(job.name == array.name for job in queue.values()):
+                self._release(array)
+        for job in self._watched.values():
+            if job.array.element_id(job.index) in queue:
+                job.missing_since = None
+            else:
+                job.missing_since = job.missing_since or now
+        pending = Counter(job.reason for job in queue.values() if job.state == "PENDING")
+        for reason in pending:
+            if any(hopeless in reason for hopeless in _NEVER_STARTS):
+                self._report(
+                    f"Jobs are pending with reason {reason}, and may never start. Cancel the run, "
+                    "mend the profile's timeout, ranks or partition, and resume it"
+                )
+
+    def _report(self, trouble: str) -> None:
+        if trouble != self._last_report:
+            logger.warning("%s.", trouble)
+        self._last_report = trouble
+
+    def _submit_backlog(self) -> None:
+        room = self._share_out_throttle()
+        pack = self._profile.particles_per_job
+        while self._backlog and room > 0 and time.monotonic() >= self._next_submission:
+            attempts = self._backlog[: self._array_size * pack]
+            elements = [attempts[first : first + pack] for first in range(0, len(attempts), pack)]
+            throttle = min(room, len(elements))
+            if self._submit_array(elements, throttle):
+                del self._backlog[: len(attempts)]
+                room -= throttle
+
+    def _share_out_throttle(self) -> int:
+        """Slurm throttles each array by itself, so give what is free to the oldest first."""
+        if self._profile.max_running is None:
+            return len(self._backlog)
+        room = self._profile.max_running
+        unfinished = Counter(
+            name for name, _ in {(job.array.name, job.index) for job in self._watched.values()}
+        )
+        for array in self._arrays:
+            share = min(room, unfinished[array.name])
+            # Only when it doubles or is all there is, to keep requests to Slurm few.
+            if share > array.throttle and (
+                share >= 2 * array.throttle or room == self._profile.max_running
+            ):
+                array.throttle = share
+                change = f"ArrayTaskThrottle={share}"
+                slurm_commands.ask("scontrol", "update", f"JobId={array.job_id}", change)
+            room -= share
+        return room
+
+    def _submit_array(self, elements: list[list[Attempt]], throttle: int) -> bool:
+        name = self._prefix + uuid.uuid4().hex[:6]
+        folder = self._run.jobs_folder / name
+        folders = [[self._run.relative(attempt.folder) for attempt in each] for each in elements]
+        executor = array_executor(self._profile, folder, name, throttle, self._nodes)
+        try:
+            with job_environment(), executor.batch():
+                jobs = [
+                    executor.submit(
+                        run_element,
+                        str(self._run.path),
+                        each,
+                        self._profile.model_dump(),
+                        __version__,
+                    )
+                    for each in folders
+                ]
+        except (FailedJobError, RuntimeError) as error:
+            # sbatch can report failure and still submit; the next look at the queue cancels that.
+            shutil.rmtree(folder, ignore_errors=True)
+            self._after_refusal(" ".join(str(error).split()), len(elements))
+            return False
+        array = Array(name, jobs[0].job_id.partition("_")[0], folders, throttle)
+        array.save(self._run.jobs_folder)
+        self._arrays.append(array)
+        for index, attempts in enumerate(elements):
+            for attempt, relative in zip(attempts, folders[index], strict=True):
+                self._homes[relative] = (array, index)
+                self._watched[attempt] = _Watched(array, index, attempt.plan())
+        self._release(array)
+        logger.info("Submitted job %s with %d element(s).", array.job_id, len(elements))
+        self._refused_since = None
+        self._last_submission = time.monotonic()
+        soon = self._last_submission + min(_SHORTEST_QUEUE_GAP, self._profile.poll_interval)
+        self._next_queue_check = min(self._next_queue_check, soon)
+        return True
+
+    def _release(self, array: Array) -> None:
+        if slurm_commands.ask("scontrol", "release", array.job_id) is not None:
+            array.released = True
+            array.save(self._run.jobs_folder)
+
+    def _after_refusal(self, error: str, size: int) -> None:
+        now = time.monotonic()
+        at_limit = _SUBMIT_LIMIT.search(error)
+        too_large = "Invalid job array specification" in error or (at_limit and not self._watched)
+        if too_large and size > 1:
+            self._array_size = (size + 1) // 2
+            logger.info("Slurm refused %d jobs at once; trying %d.", size, self._array_size)
+            return
+        if self._watched or self._refused_since is None:
+            self._refused_since = now
+        out_of_patience = now - self._refused_since > _SECONDS_OF_REFUSALS_ALLOWED
+        if out_of_patience or not (at_limit or _PASSING_TROUBLE.search(error)):
+            raise RunStopped(f"Slurm refused the jobs: {error}. Mend the profile.")
+        self._report(f"Slurm takes no jobs just now, so they will be offered again ({error})")
+        self._next_submission = now + self._profile.poll_interval

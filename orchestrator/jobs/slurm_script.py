@@ -1,0 +1,68 @@
+"""The batch script of an array: submitit, set up to start one wrapper that launches the ranks."""
+
+import math
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import submitit
+
+from orchestrator.jobs import slurm_commands
+from orchestrator.jobs.profile import Profile
+
+SETUP_FAILED = "geoeki: the job's setup failed"
+# The wrapper keeps the deadline itself; Slurm's limit is only a backstop.
+_SPARE_MINUTES = 3
+
+
+class ArrayExecutor(submitit.SlurmExecutor):
+    @classmethod
+    def affinity(cls) -> int:
+        return 1  # so that a script can be shown where Slurm is not installed
+
+    def script(self, elements: int) -> str:
+        self.parameters["map_count"] = elements if elements > 1 else None
+        return self._make_submission_file_text(self._submitit_command_str, "")
+
+
+def job_minutes(profile: Profile) -> int:
+    return math.ceil(profile.timeout * profile.particles_per_job / 60) + _SPARE_MINUTES
+
+
+def node_range(profile: Profile) -> str:
+    """As few as hold the ranks. Given a wider range, Slurm spreads them over all of it."""
+    if profile.nodes or profile.ranks == 1:
+        return profile.nodes or "1"
+    sizes = slurm_commands.cpus_per_node(profile.partition) or [profile.ranks]
+    return str(math.ceil(profile.ranks / max(*sizes, 1)))
+
+
+def array_executor(
+    profile: Profile, folder: Path, name: str, throttle: int, nodes: str
+) -> ArrayExecutor:
+    # Python replaces the batch shell, so that Slurm's signals reach the wrapper.
+    executor = ArrayExecutor(folder, python=f"exec {shlex.quote(sys.executable)}")
+    options: dict[str, Any] = {
+        # Only here: as ordinary parameters they would make submitit expect a result for each rank.
+        "ntasks": profile.ranks,
+        "nodes": nodes,
+        "no-requeue": True,  # the controller repeats an attempt, in a new folder
+        "hold": True,  # until the controller has recorded the job's id
+    }
+    executor.update_parameters(
+        job_name=name,
+        time=job_minutes(profile),
+        account=profile.account,
+        partition=profile.partition,
+        qos=profile.qos,
+        mem_per_cpu=profile.memory_per_cpu,
+        array_parallelism=throttle,
+        wckey=None,
+        use_srun=False,
+        signal_delay_s=0,  # the warning signal would go to the ranks, and kill them
+        stderr_to_stdout=True,
+        setup=[f'trap "echo \\"{SETUP_FAILED}\\"" EXIT', "set -e", *profile.setup],
+        additional_parameters=options | profile.sbatch,
+    )
+    return executor

@@ -1,0 +1,193 @@
+"""What a job does: run an attempt's stages in turn, watch each, and record how it ended."""
+
+import json
+import os
+import signal
+import socket
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import submitit
+
+from orchestrator import __version__
+from orchestrator.errors import InputError
+from orchestrator.jobs.process import Simulation
+from orchestrator.jobs.profile import Profile
+from orchestrator.store.attempt import Attempt, Outcome, Plan, Stage
+from orchestrator.store.files import replacing, tail
+from orchestrator.store.run_folder import RunFolder
+from orchestrator.waiwera.log import Log
+from orchestrator.waiwera.output import OutputError
+from orchestrator.waiwera.states import check_state
+from orchestrator.waiwera.verdict import Failure, Reason, judge, moment
+
+# A shared file system may show a file on one node some time after another node wrote it.
+_SECONDS_FOR_LATE_FILES = {"local": 1.0, "slurm": 10.0}
+
+
+def run_element(run_path: str, folders: list[str], profile: dict[str, Any], version: str) -> None:
+    """The function that submitit calls in each element of a Slurm array."""
+    if version != __version__:
+        raise RuntimeError(
+            f"the controller runs geoeki {version}, but this job found {__version__}. "
+            "Resume the run, so that both use the same."
+        )
+    wrapper = Wrapper(RunFolder(Path(run_path)), Profile.model_validate(profile))
+    for folder in folders:
+        attempt = Attempt.at(wrapper.run.path / folder)
+        if not wrapper.must_stop and not attempt.was_taken:
+            wrapper.take(attempt)
+            wrapper.simulate(attempt)
+
+
+class Wrapper:
+    def __init__(self, run: RunFolder, profile: Profile) -> None:
+        self.run = run
+        self.profile = profile
+        self._was_signalled = False
+        self._patience = _SECONDS_FOR_LATE_FILES[profile.executor]
+        job = submitit.JobEnvironment()
+        self._job = {
+            "id": job.job_id,
+            "host": socket.gethostname(),
+            "log": run.relative(job.paths.stdout),
+        }
+        # submitit ignores TERM, and the job would then report the killed run as the model's fault.
+        signal.signal(signal.SIGTERM, self._note_signal)
+        os.environ.update(GEOEKI_RUN=str(run.path), SLURM_EXPORT_ENV="ALL", SLURM_KILL_BAD_EXIT="1")
+
+    def _note_signal(self, *_: object) -> None:
+        self._was_signalled = True
+
+    @property
+    def must_stop(self) -> bool:
+        return self._was_signalled or self.run.cancel_requested
+
+    def take(self, attempt: Attempt) -> None:
+        attempt.write_job(self._job)
+
+    def simulate(self, attempt: Attempt) -> None:
+        if (plan := self._plan_when_visible(attempt)) is None:
+            raise RuntimeError(f"{attempt.folder} has no plan.json")
+        self._prepare_built_in(attempt, plan)
+        seconds_used = 0.0
+        for stage in plan.stages:
+            if (outcome := attempt.stage_outcome(stage.name)) is None:
+                if self.must_stop:
+                    return
+                outcome = self._run_stage(attempt, plan, stage, seconds_used)
+                attempt.write_outcome(outcome)
+                ending = f"{outcome.reason}: {outcome.detail}" if outcome.reason else "succeeded"
+                print(
+                    f"{time.strftime('%F %T')}  {self.run.relative(attempt.folder)} {stage.name} "
+                    f"({outcome.seconds:.1f} s) {ending}",
+                    flush=True,
+                )
+            if outcome.reason:
+                return
+            seconds_used += outcome.seconds
+
+    def _plan_when_visible(self, attempt: Attempt) -> Plan | None:
+        deadline = time.monotonic() + self._patience
+        while (plan := attempt.plan()) is None and time.monotonic() < deadline:
+            time.sleep(0.2)
+        return plan
+
+    def _prepare_built_in(self, attempt: Attempt, plan: Plan) -> None:
+        if self.profile.simulator_command is None:
+            from orchestrator.simulator import prepare
+
+            with suppress(InputError):  # the simulation itself will say what is wrong
+                prepare(attempt.folder / plan.mesh_file)
+
+    def _run_stage(self, attempt: Attempt, plan: Plan, stage: Stage, used: float) -> Outcome:
+        log = Log(attempt.log(stage.name), self.profile.stall_rule)
+        command = self.profile.simulator_command
+        try:
+            _pin_start(attempt, stage)
+        except OutputError as error:
+            return Outcome(stage.name, Reason.NOT_LAUNCHED, f"its start file is unusable: {error}")
+        began = time.monotonic()
+        try:
+            simulation = Simulation(command, attempt.input(stage.name), attempt.console(stage.name))
+        except OSError as error:
+            detail = f'cannot start "{error.filename}": {error.strerror}. Check the profile'
+            return Outcome(stage.name, Reason.NOT_LAUNCHED, detail)
+        try:
+            failure = self._watch(simulation, attempt, log, began - used)
+        finally:
+            simulation.end()
+        seconds = time.monotonic() - began
+        if failure is None or log.read().stalled:
+            failure = self._judge(attempt, plan, stage, log, simulation.exit_code or 0)
+        return Outcome(
+            stage=stage.name,
+            reason=failure.reason if failure else None,
+            detail=failure.detail if failure else "",
+            seconds=seconds,
+            cpu_seconds=simulation.cpu_seconds,
+            ranks=self.profile.ranks,
+            software=log.software,
+        )
+
+    def _watch(
+        self, simulation: Simulation, attempt: Attempt, log: Log, began: float
+    ) -> Failure | None:
+        """Until it ends or should be ended; a failure only where its log would not tell."""
+        seconds = 0.0
+        while not simulation.wait(min(0.02 + seconds / 50, 1.0, self.profile.timeout - seconds)):
+            seconds = time.monotonic() - began
+            log.read()
+            if log.stalled or log.ranks not in (None, self.profile.ranks):
+                return None
+            if self.must_stop:
+                break
+            if seconds >= self.profile.timeout:
+                detail = f"it ran out of its {self.profile.timeout:g} s {moment(log)}"
+                return Failure(Reason.TIMED_OUT, detail)
+            if (limit := attempt.straggler_limit()) and seconds > limit:
+                return Failure(
+                    Reason.STRAGGLER, f"it ran for over {limit:.0f} s, far past the rest"
+                )
+        if self.must_stop and not log.read().closed:
+            return Failure(Reason.KILLED, "its job was cancelled, preempted or lost its node")
+        return None
+
+    def _judge(
+        self, attempt: Attempt, plan: Plan, stage: Stage, log: Log, exit_code: int
+    ) -> Failure | None:
+        deadline = time.monotonic() + self._patience
+        while True:
+            failure = judge_stage(attempt, plan, stage, log, exit_code, self.profile.ranks)
+            may_be_late = (
+                exit_code == 0
+                and failure
+                and (failure.reason == Reason.UNREADABLE_OUTPUT or not (log.closed or log.stalled))
+            )
+            if not may_be_late or time.monotonic() > deadline:
+                return failure
+            time.sleep(0.2)
+
+
+def judge_stage(
+    attempt: Attempt, plan: Plan, stage: Stage, log: Log, exit_code: int, ranks: int | None
+) -> Failure | None:
+    console = tail(attempt.console(stage.name))
+    output = attempt.output(stage.name)
+    return judge(log.read(), output, console, exit_code, stage.goal, ranks, plan.feed_zones)
+
+
+def _pin_start(attempt: Attempt, stage: Stage) -> None:
+    """Check the start file, and name the output: Waiwera 1.3 and 1.4 default to the first."""
+    if stage.start_file is None:
+        return
+    count = len(check_state(attempt.folder / stage.start_file))
+    if not -count <= stage.start_index < count:
+        raise OutputError(f"initial.index is {stage.start_index}, but it has {count} output(s)")
+    if count > 1:
+        model = json.loads(attempt.input(stage.name).read_bytes())
+        model["initial"]["index"] = stage.start_index % count
+        with replacing(attempt.input(stage.name), durable=False) as partial:
+            partial.write_text(json.dumps(model, ensure_ascii=False), encoding="utf-8")

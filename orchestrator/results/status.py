@@ -1,0 +1,96 @@
+"""How far a run has got, read from its folder alone, with or without a live controller."""
+
+from pathlib import Path
+from typing import Any
+
+from orchestrator.jobs import controller_job
+from orchestrator.store.attempt import Attempt
+from orchestrator.store.batch import Batch
+from orchestrator.store.run_folder import RunFolder
+from orchestrator.store.tally import deciding_attempts, tally
+from orchestrator.waiwera.log import Log
+
+_COUNTS = ("succeeded", "failed", "cluster_failures", "rescues_tried", "rescued", "core_hours")
+
+
+def read_status(run: RunFolder) -> dict[str, Any]:
+    """What `geoeki status --json` prints."""
+    is_controlled = run.lock.is_held()
+    others = [batch for batch in (run.cold_check, *run.forecasts()) if batch.step()]
+    all_done = run.has_converged and all(batch.summary() for batch in others)
+    jobs = {} if all_done else controller_job.queued_jobs(run)
+    waiting = None if is_controlled else controller_job.controller_among(jobs)
+    if run.has_converged and not is_controlled:
+        state, message = "converged", ""
+    elif is_controlled or waiting:
+        state = "running"
+        message = f"The controller's job, {waiting}, has yet to start." if waiting else ""
+    else:
+        state = "stopped"
+        message = run.activity().get("stopped") or "Its controller is gone, or has not started."
+    live_jobs = None if jobs is None else set(jobs)
+    iterations = [
+        {
+            "index": index,
+            **{key: (batch.step() or {})[key] for key in ("t", "alpha", "inflation")},
+            **_progress(run, batch, live_jobs),
+        }
+        for index, batch in enumerate(run.iterations())
+    ]
+    return {
+        "state": state,
+        "message": message,
+        "problem": run.about()["problem"],
+        "iterations": iterations,
+        "other_batches": [
+            {"name": batch.label, **_progress(run, batch, live_jobs)} for batch in others
+        ],
+        "pending_reasons": controller_job.pending_reasons(jobs),
+    }
+
+
+def _progress(run: RunFolder, batch: Batch, live_jobs: set[str] | None) -> dict[str, Any]:
+    summary = batch.summary()
+    deciding = {} if summary else deciding_attempts(batch)
+    counts = summary or tally(batch, deciding)
+    ended = {record["particle"] for record in counts["particles"]}
+    running = []
+    for attempt in deciding.values():
+        job, plan = attempt.job(), attempt.plan()
+        if attempt.particle in ended or not job or not plan:
+            continue
+        # If squeue does not answer, a Slurm job is taken to be running still.
+        in_queue = job["id"] in live_jobs if live_jobs is not None else "-array-" in job["log"]
+        if in_queue or attempt.lock.is_held():
+            stage = plan.stages[min(len(attempt.outcomes(plan)), len(plan.stages) - 1)].name
+            log = Log(attempt.log(stage)).read()
+            running.append(
+                {
+                    "particle": attempt.particle,
+                    "stage": stage,
+                    "steps": log.steps_started,
+                    "time": log.time,
+                    "step_size": log.step_size,
+                    "job": job["id"],
+                }
+            )
+    failures = [
+        {key: record[key] for key in ("particle", "stage", "reason", "detail")}
+        | {"log": str(run.shown(_log_of(batch, record)))}
+        for record in counts["particles"]
+        if record["reason"]
+    ]
+    return {
+        "misfit": counts.get("misfit"),
+        **{key: counts[key] for key in _COUNTS},
+        "queued": (batch.step() or {})["count"] - len(ended) - len(running),
+        "running": len(running),
+        "running_particles": running,
+        "failures": failures,
+    }
+
+
+def _log_of(batch: Batch, record: dict[str, Any]) -> Path:
+    attempt = Attempt.at(batch.folder / record["attempt"])
+    files = (attempt.log(record["stage"]), attempt.console(record["stage"]))
+    return next((file for file in files if file.exists()), attempt.folder)

@@ -1,0 +1,148 @@
+"""The top of a run folder. docs/run-folder.md describes the format."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from orchestrator.errors import InputError
+from orchestrator.store.batch import Batch
+from orchestrator.store.files import read_json, read_json_if_whole, write_json
+from orchestrator.store.lock import Lock
+
+FORMAT = 1
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.given_path = path
+        self.path = path.resolve()
+        self.problem_folder = self.path / "problem"
+        self.jobs_folder = self.path / "jobs"
+        self.log_file = self.path / "controller.log"
+        self.profile_file = self.path / "profile.json"
+        self.controller_script = self.path / "controller.sbatch"
+        self.controller_job_log = self.path / "controller-job.log"
+        self.report_file = self.path / "report.html"
+        self.figures_folder = self.path / "figures"
+        self.exports_folder = self.path / "exports"
+        self.lock = Lock(self.path / "controller.lock")
+        self.cold_check = Batch(self.path / "cold-check", "cold check")
+        self.single = Batch(self.path / "single", "simulation")
+        self._cancel_file = self.path / "cancel"
+        self._activity_file = self.path / "activity.json"
+        self._about_file = self.path / "run.json"
+
+    @property
+    def exists(self) -> bool:
+        return self._about_file.is_file()
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> "RunFolder":
+        run = cls(Path(path))
+        if not run.exists:
+            raise InputError(
+                f"{path}: this is not a run folder (it has no run.json). "
+                "Give the folder that `geoeki run` wrote, such as runs/slice."
+            )
+        about = run.about()
+        if not isinstance(about, dict) or about.get("format") != FORMAT:
+            raise InputError(
+                f"{path}: run.json is not of format {FORMAT}, the newest that this geoeki reads. "
+                "Upgrade geoeki."
+            )
+        return run
+
+    def create(self, about: dict[str, Any], fill: Callable[["RunFolder"], None]) -> None:
+        """Build the folder beside its place and rename it, so that it is whole or absent."""
+        if self.path.exists() and (not self.path.is_dir() or any(self.path.iterdir())):
+            raise InputError(
+                f"{self.given_path}: this exists and is not a run folder. Choose another --out."
+            )
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            scratch = Path(tempfile.mkdtemp(prefix=f".{self.path.name}.", dir=self.path.parent))
+        except OSError as error:
+            raise InputError(
+                f"{self.given_path}: cannot be made ({error.strerror}). Choose another --out."
+            ) from None
+        try:
+            draft = RunFolder(scratch / "run")
+            draft.path.mkdir()
+            fill(draft)
+            write_json(draft._about_file, {"format": FORMAT, **about})
+            self._move_in(draft)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+    def _move_in(self, draft: "RunFolder") -> None:
+        try:
+            if self.path == Path.cwd():  # replacing it would strand the user's shell
+                for path in sorted(draft.path.iterdir(), key=lambda path: path.name == "run.json"):
+                    path.rename(self.path / path.name)
+            else:
+                draft.path.rename(self.path)
+        except OSError:
+            if not self.exists:  # otherwise another controller was quicker
+                raise
+
+    def about(self) -> dict[str, Any]:
+        return read_json(self._about_file)
+
+    @property
+    def job_prefix(self) -> str:
+        """Begins the name of each of this run's jobs. A copy of the folder gets its own."""
+        return f"geoeki-{hashlib.sha256(os.fsencode(self.path)).hexdigest()[:8]}"
+
+    @property
+    def has_used_slurm(self) -> bool:
+        return self.controller_script.exists() or any(self.jobs_folder.glob(f"{self.job_prefix}*"))
+
+    def iteration(self, index: int) -> Batch:
+        return Batch(self.path / "iterations" / f"{index:02d}", f"iteration {index}")
+
+    def iterations(self) -> list[Batch]:
+        """Those that have their particles; the last may still be running."""
+        found: list[Batch] = []
+        while self.iteration(len(found)).step() is not None:
+            found.append(self.iteration(len(found)))
+        return found
+
+    def forecast(self, name: str) -> Batch:
+        return Batch(self.path / "forecasts" / name, f"forecast {name}")
+
+    def forecasts(self) -> list[Batch]:
+        steps = sorted(self.path.glob("forecasts/*/step.json"))
+        return [self.forecast(step.parent.name) for step in steps]
+
+    @property
+    def has_converged(self) -> bool:
+        return self.cold_check.summary() is not None
+
+    def relative(self, path: Path) -> str:
+        return path.relative_to(self.path).as_posix()
+
+    def shown(self, path: Path) -> Path:
+        """A path inside the run, as the user would type it."""
+        return self.given_path / self.relative(path)
+
+    def request_cancel(self) -> None:
+        """The controller and every job wrapper watch for this."""
+        self._cancel_file.touch()
+
+    def clear_cancel(self) -> None:
+        self._cancel_file.unlink(missing_ok=True)
+
+    @property
+    def cancel_requested(self) -> bool:
+        return self._cancel_file.exists()
+
+    def write_activity(self, **activity: Any) -> None:
+        """Who controls or last controlled the run, and why it stopped."""
+        write_json(self._activity_file, activity, durable=False)
+
+    def activity(self) -> dict[str, Any]:
+        return read_json_if_whole(self._activity_file) or {}

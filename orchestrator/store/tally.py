@@ -1,0 +1,76 @@
+"""Counting what has become of a batch's particles, from their attempt folders."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from orchestrator.store.attempt import Attempt
+from orchestrator.store.batch import Batch
+
+
+def deciding_attempts(batch: Batch) -> dict[int, Attempt]:
+    """For each particle, the attempt that stands for it now."""
+    chosen: dict[int, Attempt] = {}
+    for attempt in batch.attempts():
+        earlier = chosen.get(attempt.particle)
+        if earlier is None or earlier.rescue or not attempt.rescue or _has_failed(earlier):
+            chosen[attempt.particle] = attempt
+    return chosen
+
+
+def _has_failed(attempt: Attempt) -> bool:
+    outcome = attempt.outcome()
+    return bool(outcome and outcome.reason)
+
+
+def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> dict[str, Any]:
+    """The part of a summary that needs no simulator output. Unfinished particles are left out."""
+    particles: list[dict[str, Any]] = []
+    cluster_failures: Counter[str] = Counter()
+    core_seconds = cpu_seconds = 0.0
+    software = set()
+    for attempt in batch.attempts():
+        if (plan := attempt.plan()) is None:
+            continue
+        outcomes = attempt.outcomes(plan)
+        spent = [outcome for outcome in outcomes if not outcome.copied]
+        core_seconds += sum(outcome.seconds * outcome.ranks for outcome in spent)
+        cpu_seconds += sum(outcome.cpu_seconds for outcome in spent)
+        software |= {outcome.software for outcome in spent if outcome.software}
+        if not outcomes or not (outcomes[-1].reason or len(outcomes) == len(plan.stages)):
+            continue
+        last = outcomes[-1]
+        if deciding.get(attempt.particle) == attempt:
+            particles.append(
+                {
+                    "particle": attempt.particle,
+                    "attempt": attempt.folder.name,
+                    "start": plan.start,
+                    "stage": last.stage,
+                    "reason": last.reason,
+                    "detail": last.detail,
+                    "seconds": round(sum(outcome.seconds for outcome in outcomes), 3),
+                }
+            )
+        elif last.is_cluster_failure:
+            cluster_failures[str(last.reason)] += 1
+    rescues = [record for record in particles if "rescue" in record["attempt"]]
+    return {
+        "succeeded": sum(record["reason"] is None for record in particles),
+        "failed": dict(Counter(str(record["reason"]) for record in particles if record["reason"])),
+        "cluster_failures": dict(cluster_failures),
+        "rescues_tried": len(rescues),
+        "rescued": sum(record["reason"] is None for record in rescues),
+        "core_hours": core_seconds / 3600,
+        "cpu_seconds": cpu_seconds,
+        "software": sorted(software),
+        "particles": particles,
+    }
+
+
+def counts_in_words(summary: Mapping[str, Any]) -> str:
+    """Such as "96 of 100 succeeded (3 stalled, 1 aborted)"."""
+    failed = summary["failed"]
+    text = f"{summary['succeeded']} of {summary['succeeded'] + sum(failed.values())} succeeded"
+    causes = ", ".join(f"{count} {reason}" for reason, count in failed.items())
+    return f"{text} ({causes})" if causes else text
