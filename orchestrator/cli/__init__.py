@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from orchestrator import __version__
-from orchestrator.cli import checking, monitoring, running
+from orchestrator.cli import checking, init, monitoring, running
 from orchestrator.errors import InputError, RunStopped
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     monitoring.status,
     monitoring.logs,
     monitoring.cancel,
+    init.init,
     checking.check,
     checking.synthesise,
     checking.simulate,
