@@ -16,6 +16,13 @@ Model = Mapping[str, Any]
 
 MAX_MODEL_BYTES = 500 * MEGABYTE
 DEFAULT_PERMEABILITY = 1e-13
+DEFAULT_ROCK = {
+    "porosity": 0.1,
+    "density": 2200.0,
+    "specific_heat": 1000.0,
+    "wet_conductivity": 2.5,
+    "dry_conductivity": 2.5,
+}
 NO_CELL = -1
 
 _BOX_AXES = {"x": 0, "r": 0, "y": 1, "z": 2}
@@ -157,6 +164,27 @@ def cell_rock_types(model: Model, mesh: Mesh) -> np.ndarray:
     return of_cell
 
 
+def minc_rock_types(model: Model) -> set[str]:
+    """The names of the rock types that give MINC fractures and matrix their properties."""
+    return {
+        str(lookup(rock, part, "type"))
+        for zone in as_list(lookup(model, "mesh", "minc"))
+        for rock in as_list(lookup(zone, "rock"))
+        for part in ("fracture", "matrix")
+    }
+
+
+def rock_types_in_use(model: Model, mesh: Mesh, key: str) -> set[int]:
+    """The indices of the rock types whose property `key` reaches some cell."""
+    minc = minc_rock_types(model)
+    # A MINC rock type takes what it does not state from the cell's own.
+    return {*np.unique(cell_rock_types(model, mesh)).tolist()} - {-1} | {
+        index
+        for index, rock in enumerate(rock_types(model))
+        if rock.get("name") in minc and key in rock
+    }
+
+
 def rock_permeability(rock: Model) -> list[float]:
     """One value, or one for each direction; from the first row if it changes with time."""
     permeability = as_list(rock.get("permeability")) or [DEFAULT_PERMEABILITY]
@@ -171,10 +199,14 @@ def cell_log_permeability(
     In 2-D the last direction is repeated. `of_cell` saves calling `cell_rock_types` again.
     """
     rows = [*map(rock_permeability, rock_types(model)), [DEFAULT_PERMEABILITY]]
+    table = log_permeabilities(rows)
     if all(len(row) == 1 for row in rows):
-        table = np.array([row[0] for row in rows], dtype=float)
-    else:
-        table = np.array([(row + row[-1:] * 2)[:3] for row in rows], dtype=float)
+        table = table[:, 0]
+    return table[cell_rock_types(model, mesh) if of_cell is None else of_cell]
+
+
+def log_permeabilities(rows: list[list[float]]) -> np.ndarray:
+    """(types, 3) from each type's `rock_permeability`."""
+    table = np.array([(row + row[-1:] * 2)[:3] for row in rows], dtype=float)
     # Modellers seal a rock with a permeability of zero, which has no logarithm.
-    logarithms = np.log10(np.where(table > 0, table, 1e-30))
-    return logarithms[cell_rock_types(model, mesh) if of_cell is None else of_cell]
+    return np.log10(np.where(table > 0, table, 1e-30))

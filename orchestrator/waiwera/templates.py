@@ -10,7 +10,7 @@ import re
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextvars import ContextVar
-from itertools import repeat
+from itertools import pairwise, repeat
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,13 @@ class Templates:
     def sources(self) -> dict[str, str]:
         """The text of each template used so far, and of all that those may include."""
         return {name: text for name, (text, _) in self._sources.items()}
+
+    def load(self, name: str) -> None:
+        """Read a template and those it names, and refuse faults of syntax."""
+        try:
+            self._load(name)
+        except jinja2.TemplateSyntaxError as error:
+            raise self._explain(error, name, ()) from None
 
     def render(self, name: str, variables: Mapping[str, Any]) -> dict[str, Any]:
         referenced: list[Any] = []
@@ -176,24 +183,36 @@ def _plain(value: Any) -> Any:
     raise ValueError(f"a {type(value).__name__} cannot be written as JSON. Print a part of it")
 
 
+def _varies(key: str, column: Any, count: int) -> bool:
+    """An array gives one value to each cell; anything else is the same in all."""
+    if not isinstance(column, np.ndarray) or not column.ndim:
+        return False
+    if len(column) != count:
+        raise ValueError(f'"{key}" has {len(column)} values for {count} cells')
+    return True
+
+
 def _rows(count: int, columns: Mapping[str, Any]) -> _Rows:
-    """An array gives one value to each row; anything else is the same in all."""
-    filled: list[Iterable[Any]] = []
-    for key, column in columns.items():
-        if not isinstance(column, np.ndarray) or not column.ndim:
-            filled.append(repeat(_plain(column), count))
-        elif len(column) == count:
-            filled.append(_plain(column))
-        else:
-            raise ValueError(f'"{key}" has {len(column)} values for {count} cells')
+    filled = [
+        _plain(column) if _varies(key, column, count) else repeat(_plain(column), count)
+        for key, column in columns.items()
+    ]
     return _Rows(map(dict, map(zip, repeat(list(columns)), zip(*filled, strict=True))))
 
 
 def _cell_rock_types(log_permeability: Any, **properties: Any) -> _Rows:
-    """A rock type for each cell."""
-    permeability = 10.0 ** np.asarray(log_permeability, dtype=float)
-    cells = np.arange(len(permeability))[:, None]
-    return _rows(len(cells), {"cells": cells, "permeability": permeability, **properties})
+    """A rock type for each set of cells whose properties are all equal."""
+    columns = {"permeability": 10.0 ** np.asarray(log_permeability, dtype=float), **properties}
+    count = len(columns["permeability"])
+    varying = {key: column for key, column in columns.items() if _varies(key, column, count)}
+    table = np.column_stack(list(varying.values()))
+    order = np.lexsort(table.T)
+    starts = np.flatnonzero(np.append(True, (table[order[1:]] != table[order[:-1]]).any(axis=1)))
+    rows = _rows(len(starts), columns | {k: c[order[starts]] for k, c in varying.items()})
+    cells = order.tolist()
+    for row, (start, end) in zip(rows, pairwise([*starts.tolist(), count]), strict=True):
+        row["cells"] = cells[start:end]
+    return rows
 
 
 def _cell_sources(cells: Any, **properties: Any) -> _Rows:

@@ -1,0 +1,157 @@
+"""What changed in meaning between two problems. File names, comments and layout do not count."""
+
+import ast
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from orchestrator.problem.blocks import with_defaults
+from orchestrator.problem.data import Observations
+from orchestrator.problem.freezing import sha256
+from orchestrator.problem.settings import NATURAL_STATE
+
+if TYPE_CHECKING:
+    from orchestrator.problem.problem import Problem
+
+_MOST_OF_A_KIND = 5
+_ABSENT = object()
+_ROW_FIELDS = ("well", "quantity", "points", "time", "value", "std", "use")
+
+
+def between(old: "Problem", new: "Problem") -> Iterator[str]:
+    for compare in (_settings, _mesh, _stages, _code, _wells, _observations, _truth):
+        found = list(islice(compare(old, new), _MOST_OF_A_KIND + 1))
+        yield from found[:_MOST_OF_A_KIND]
+        if len(found) > _MOST_OF_A_KIND:
+            yield "... and more like the last"
+
+
+def _changes(place: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        for key in {**old, **new}:
+            inner = f"{place}.{key}" if place else key
+            yield from _changes(inner, old.get(key, _ABSENT), new.get(key, _ABSENT))
+    elif old is _ABSENT or new is _ABSENT:
+        yield f"{place}: {'added' if old is _ABSENT else 'removed'}"
+    elif old == new:
+        return
+    elif isinstance(old, list | tuple) and isinstance(new, list | tuple) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from _changes(f"{place}[{index}]", *pair)
+    else:
+        yield f"{place}: {_shown(old)} -> {_shown(new)}"
+
+
+def _shown(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return {None: "not set", True: "true", False: "false"}[value]
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def _settings(old: "Problem", new: "Problem") -> Iterator[str]:
+    def meaning(problem: "Problem") -> dict[str, Any]:
+        blocks = {name: with_defaults(table) for name, table in problem.settings.prior.items()}
+        for block in blocks.values():
+            block.pop("file", None)
+        return {"eki": problem.eki.model_dump(), "prior": blocks, "model": problem.settings.model}
+
+    return _changes("", meaning(old), meaning(new))
+
+
+def _mesh(old: "Problem", new: "Problem") -> Iterator[str]:
+    if old.mesh.cell_count != new.mesh.cell_count:
+        yield f"mesh: {old.mesh.cell_count:,} cells -> {new.mesh.cell_count:,}"
+    elif not (
+        _same(old.mesh.centroids, new.mesh.centroids) and _same(old.mesh.volumes, new.mesh.volumes)
+    ):
+        yield "mesh: its cells have moved, or are in another order"
+
+
+def _stages(old: "Problem", new: "Problem") -> Iterator[str]:
+    def names(problem: "Problem") -> dict[str, None]:
+        return dict.fromkeys(problem.stages)
+
+    yield from _changes("stages", names(old), names(new))
+    for stage in (stage for stage in old.stages if stage in new.stages):
+        before, after = old.model_files[stage], new.model_files[stage]
+        if before.plain is not None and after.plain is not None:
+            changes = _changes("", before.plain, after.plain)
+            yield from (f"{after.path.name}, {change}" for change in changes)
+        elif before.meaning() != after.meaning():
+            yield f"{after.path.name}, or a template that it uses, has been edited"
+    starts = [problem.start_file and sha256(problem.start_file) for problem in (old, new)]
+    if starts[0] != starts[1]:
+        yield f"stages.{NATURAL_STATE}: the start file is not the same"
+
+
+def _code(old: "Problem", new: "Problem") -> Iterator[str]:
+    def programs(problem: "Problem") -> dict[str, str]:
+        return {
+            name: ast.dump(ast.parse(problem.python_files.sources[table["file"]]))
+            for name, table in problem.settings.prior.items()
+            if table["kind"] == "python"
+        }
+
+    before = programs(old)
+    for name, program in programs(new).items():
+        if before.get(name, program) != program:
+            yield f"prior.{name}: {new.settings.prior[name]['file']} has been edited"
+
+
+def _wells(old: "Problem", new: "Problem") -> Iterator[str]:
+    for name in {**old.wells, **new.wells}:
+        if name not in old.wells or name not in new.wells:
+            yield f'well "{name}": {"added" if name in new.wells else "removed"}'
+        elif not _same(old.wells[name].track, new.wells[name].track):
+            yield f'well "{name}": its track has changed'
+        elif not _same(old.wells[name].feed_zones, new.wells[name].feed_zones):
+            yield f'well "{name}": its feed zones have changed'
+    if old.wells.keys() == new.wells.keys() and list(old.wells) != list(new.wells):
+        yield "wells: they are listed in another order"
+
+
+def _observations(old: "Problem", new: "Problem") -> Iterator[str]:
+    before, after = old.observations, new.observations
+    shared = min(len(before.value), len(after.value))
+    changed = np.zeros((shared, len(_ROW_FIELDS)), dtype=bool)
+    for column, field in enumerate(_ROW_FIELDS):
+        equal = _equal(*(np.asarray(getattr(rows, field))[:shared] for rows in (before, after)))
+        changed[:, column] = ~(equal.all(axis=1) if equal.ndim > 1 else equal)
+    rows = np.flatnonzero(changed.any(axis=1))
+    if len(before.value) != len(after.value):
+        where = f", first differing at {after.place[rows[0]]}" if len(rows) else ""
+        yield f"observations: {len(before.value):,} rows -> {len(after.value):,}{where}"
+        return
+    for row in rows:
+        field = _ROW_FIELDS[changed[row].argmax()]
+        values = [_shown(np.asarray(getattr(r, field)[row]).tolist()) for r in (before, after)]
+        yield f"{after.place[row]}: {field.removesuffix('s')} {values[0]} -> {values[1]}"
+    if not len(rows) and not _same_correlation(before, after):
+        yield "observations: the correlation of the errors has changed"
+
+
+def _same_correlation(before: Observations, after: Observations) -> bool:
+    old, new = (list(getattr(rows.noise, "blocks", ())) for rows in (before, after))
+    return len(old) == len(new) and all(
+        _same(*pair) for blocks in zip(old, new, strict=True) for pair in zip(*blocks, strict=True)
+    )
+
+
+def _truth(old: "Problem", new: "Problem") -> Iterator[str]:
+    before, after = old.truth or {}, new.truth or {}
+    if before.keys() != after.keys() or not all(_same(before[key], after[key]) for key in before):
+        yield f"truth: {'added' if not before else 'changed' if after else 'removed'}"
+
+
+def _equal(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    if old.dtype.kind != "f":
+        return old == new
+    # A spreadsheet keeps 15 digits when it saves a table again.
+    return np.isclose(old, new, rtol=1e-13, atol=1e-12, equal_nan=True)
+
+
+def _same(old: Any, new: Any) -> bool:
+    return np.shape(old) == np.shape(new) and bool(_equal(np.asarray(old), np.asarray(new)).all())

@@ -1,0 +1,87 @@
+"""A copy of a problem that needs nothing outside its folder."""
+
+import hashlib
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import tomlkit
+
+from orchestrator.problem.document import FORMAT, Table
+from orchestrator.problem.files import MOVED_FILE, PROBLEM_FILE, plain_path
+from orchestrator.store.files import replacing, write_json
+
+if TYPE_CHECKING:
+    from orchestrator.problem.problem import Problem
+
+_GENERATED_MESH = "generated-mesh.msh"
+_MOVED_FOLDER = "moved"
+_RESERVED = (PROBLEM_FILE, MOVED_FILE, _MOVED_FOLDER)
+
+
+def named_files(problem: "Problem") -> dict[str, Path]:
+    """Every file that the problem reads, by the name that it is asked for."""
+    settings = problem.settings
+    names = [settings.mesh.file, problem.start_name, settings.truth.file]
+    names += [settings.truth.mesh.file if settings.truth.mesh else None]
+    names += problem.python_files.sources
+    for file in (*problem.model_files.values(), *problem.scenario_files.values()):
+        names += file.file_names()
+    for tables in (settings.wells, settings.observations):
+        names += tables.files() if tables else []
+    return {name: problem.files.locate(name) for name in names if name}
+
+
+def freeze(problem: "Problem", folder: Path) -> None:
+    copy_files(_with_mesh(problem), folder)
+    # Last, so that a folder with this file is whole.
+    with replacing(folder / PROBLEM_FILE) as partial:
+        partial.write_text(_text(problem), encoding="utf-8")
+
+
+def copy_files(files: Mapping[str, Path], folder: Path) -> None:
+    """Each under its own name. One whose name leads outside `folder` is moved, with a note."""
+    moved: dict[str, str] = {}
+    for name, source in files.items():
+        place = plain_path(name)
+        if place.is_absolute() or ".." in place.parts or place.parts[0] in _RESERVED:
+            # The base name is kept: a table's may name its well.
+            moved[name] = f"{_MOVED_FOLDER}/{len(moved) + 1}/{place.name}"
+        target = folder / moved.get(name, place)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(target) as partial:
+            shutil.copyfile(source, partial)
+    if moved:
+        write_json(folder / MOVED_FILE, moved)
+
+
+def hashes(problem: "Problem") -> dict[str, str]:
+    """Those of the frozen copy, so that they hold wherever the problem was loaded from."""
+    found = {name: sha256(path) for name, path in _with_mesh(problem).items()}
+    return {PROBLEM_FILE: hashlib.sha256(_text(problem).encode()).hexdigest(), **found}
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _with_mesh(problem: "Problem") -> dict[str, Path]:
+    return named_files(problem) | {_table(problem)["mesh"]["file"]: problem.mesh_file}
+
+
+def _table(problem: "Problem") -> Table:
+    # Spelt out, since a later release may make another mesh or have other defaults.
+    return problem.table | {
+        "format": FORMAT,
+        "title": problem.title,
+        "mesh": {"file": problem.settings.mesh.file or _GENERATED_MESH},
+        "eki": problem.eki.model_dump(),
+    }
+
+
+def _text(problem: "Problem") -> str:
+    table = _table(problem)
+    ordered = {key: table[key] for key in type(problem.settings).model_fields if key in table}
+    return tomlkit.dumps(ordered)

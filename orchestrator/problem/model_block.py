@@ -1,0 +1,88 @@
+"""What the prior blocks that are centred on a modeller's own input have in common."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from orchestrator.errors import suggest
+from orchestrator.priors import Block, Context, truncated_normal
+from orchestrator.problem.bindings import Bindings
+from orchestrator.problem.targets import Member, matches, members
+from orchestrator.waiwera.model import Model, as_list, rock_types, rock_types_in_use, sources
+
+Names = Annotated[list[str], BeforeValidator(as_list)]
+
+
+def deviation(white: Any, std: Any, low: Any, high: Any) -> Any:
+    """A normal about 0 whose halves are cut separately at `low` <= 0 and `high` >= 0.
+
+    Unlike a truncated normal's, its median stays at exactly 0, the modeller's own value.
+    """
+    reach = np.maximum(np.where(white < 0, -np.asarray(low), high), 0.0)
+    bound = np.minimum(np.maximum(reach, 1e-12 * std), 40 * std)
+    size = np.minimum(np.abs(truncated_normal(white, 0.0, std, -bound, bound)), reach)
+    return np.sign(white) * size
+
+
+@dataclass(frozen=True)
+class Chosen:
+    member: Member
+    entry: Model
+    model: Model
+
+
+class ModelBlock(Block):
+    """`bindings` is set on a subclass made for each problem."""
+
+    bindings: ClassVar[Bindings]
+
+    def models(self, context: Context) -> list[Model]:
+        if not self.bindings.models:
+            raise context.error(
+                "kind",
+                "this kind reads its centre from a plain JSON model, but stages.natural_state is "
+                "a template. Use another kind, and print its value in the template.",
+            )
+        return list(self.bindings.models.values())
+
+    def choose(
+        self, context: Context, names: list[str], excluded: list[str], rock_key: str = ""
+    ) -> list[Chosen]:
+        """The rock types with cells, or the sources, that `names` pick in any stage.
+
+        `rock_key` is the property wanted of rock types; without it, sources are chosen.
+        """
+        key = "rock_types" if rock_key else "sources"
+        known: list[Chosen] = []
+        usable: set[int] = set()
+        for model in self.models(context):
+            entries = rock_types(model) if rock_key else sources(model)
+            in_use = rock_types_in_use(model, context.mesh, rock_key) if rock_key else None
+            earlier = {c.member.identity: n for n, c in enumerate(known)}
+            earlier |= {c.member.name: n for n, c in enumerate(known) if c.member.name_is_unique}
+            for index, (member, entry) in enumerate(zip(members(entries), entries, strict=True)):
+                by_name = earlier.get(member.name) if member.name_is_unique else None
+                if (number := earlier.get(member.identity, by_name)) is None:
+                    number = len(known)
+                    known.append(Chosen(member, entry, model))
+                if in_use is None or index in in_use:
+                    usable.add(number)
+
+        listed = [chosen.member for chosen in known]
+        noun = "rock type with cells" if rock_key else "source"
+
+        def picked(key: str, patterns: list[str], among: set[int]) -> Iterator[int]:
+            for pattern in patterns:
+                if not (found := among.intersection(matches(pattern, listed))):
+                    choices = [listed[n].name or listed[n].label for n in sorted(among)]
+                    mend = suggest(pattern, choices)
+                    raise context.error(key, f'"{pattern}" matches no {noun}. {mend}')
+                yield from found
+
+        kept = {*picked(key, names, usable)} - {*picked("exclude", excluded, {*range(len(known))})}
+        if not kept:
+            raise context.error("exclude", f"it leaves no {noun}. Shorten it, or remove the block.")
+        return [known[number] for number in sorted(kept)]

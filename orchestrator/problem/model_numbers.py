@@ -1,0 +1,231 @@
+"""Prior blocks that make numbers of a modeller's own input uncertain, about their own values."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, StrictInt, model_validator
+
+from orchestrator.priors import About, Context, Node
+from orchestrator.problem.bindings import Binding
+from orchestrator.problem.model_block import Chosen, ModelBlock, Names, deviation
+from orchestrator.problem.targets import Address, Member, describe, expand
+from orchestrator.waiwera.model import (
+    DEFAULT_ROCK,
+    NO_CELL,
+    Model,
+    cells_of_source,
+)
+
+_UNITS = {
+    "density": "kg/m3",
+    "specific_heat": "J/kg/K",
+    "wet_conductivity": "W/m/K",
+    "dry_conductivity": "W/m/K",
+    "enthalpy": "J/kg",
+}
+_DEFAULT_ENTHALPY = 83.9e3
+
+
+class _Numbers(ModelBlock):
+    """Normal (`std`) or log-normal (`log_std`, in decades) about each of the chosen numbers."""
+
+    std: float | None = Field(default=None, gt=0)
+    log_std: float | None = Field(default=None, gt=0, le=5)
+    low: float | None = None
+    high: float | None = None
+    correlation: float = Field(default=0.0, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _has_one_spread(self) -> Self:
+        if (self.std is None) == (self.log_std is None):
+            raise ValueError("give one of std (in the model's unit) and log_std (in decades).")
+        return self
+
+    def node(
+        self,
+        context: Context,
+        numbers: Mapping[Address, Any],
+        unit: str = "",
+        limits: tuple[float, float] = (-np.inf, np.inf),
+    ) -> Node:
+        """`limits` are those of physics. A table in time is moved or scaled as a whole."""
+        low = limits[0] if self.low is None else max(self.low, limits[0])
+        high = limits[1] if self.high is None else min(self.high, limits[1])
+        centres = np.array([self._centre(context, *item, low, high) for item in numbers.items()])
+        if self.log_std is None:
+            below, above = low - centres, high - centres
+        else:
+            with np.errstate(divide="ignore"):
+                ends = np.log10(np.maximum(np.array([[low], [high]]) / centres, 0))
+            below, above = np.sort(ends, axis=0)
+        own = np.sqrt(1 - self.correlation)
+        common = np.sqrt(1 + (len(centres) - 1) * self.correlation) - own
+
+        def compute(white: np.ndarray, values: Any) -> np.ndarray:
+            mixed = own * white + common * white.mean()
+            shift = deviation(mixed, self.std or self.log_std, below, above)
+            drawn = np.clip(centres + shift if self.std else centres * 10**shift, low, high)
+            return drawn if len(drawn) > 1 else drawn[0]
+
+        originals = list(numbers.values())
+
+        def rewrite(old: Any, index: int, value: Any) -> Any:
+            centre, drawn = float(centres[index]), float(np.ravel(value)[index])
+            if drawn == centre:
+                return old
+
+            def move(number: float) -> float:
+                if number == centre:
+                    return drawn
+                moved = number + drawn - centre if self.std else number * drawn / centre
+                return min(max(moved, limits[0]), limits[1])
+
+            return _each_number(originals[index] if old is None else old, move)
+
+        self.bindings.add(context, Binding(context.name, list(numbers), rewrite))
+        labels = tuple(map(_label, numbers)) if len(numbers) > 1 else None
+        bounds = (low, high) if np.isfinite([low, high]).all() else None
+        return Node(
+            compute, About("list" if labels else "scalar", unit, labels, bounds), len(centres)
+        )
+
+    def _centre(
+        self, context: Context, address: Address, value: Any, low: float, high: float
+    ) -> float:
+        found: list[float] = []
+        try:
+            _each_number(value, found.append)
+        except TypeError:
+            found = []
+        place, mend = describe(address), "Leave it out of this block"
+        if not found:
+            raise context.error("", f"{place} is not a number, but {value!r:.60}. {mend}.")
+        centre = float(max(found, key=abs))
+        if centre == 0 and self.log_std:
+            raise context.error(
+                "log_std", f"{place} is 0, and cannot be scaled. {mend}, or use std."
+            )
+        if not low <= centre <= high:
+            raise context.error(
+                "low" if centre < low else "high",
+                f"{place} is {centre:g}, outside {low:g} to {high:g}. {mend}, or widen the range.",
+            )
+        return centre
+
+
+def _each_number(value: Any, change: Any) -> Any:
+    """`value` with `change` applied to it, or to each value of its table of [time, value]."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return change(value)
+    if isinstance(value, Mapping) and isinstance(value.get("time"), list):
+        return {**value, "time": _each_number(value["time"], change)}
+    if isinstance(value, list) and all(isinstance(row, list) and len(row) == 2 for row in value):
+        return [[time, _each_number(number, change)] for time, number in value]
+    raise TypeError(value)
+
+
+def _label(address: Address) -> str:
+    named = [step.label for step in address if isinstance(step, Member)]
+    return ".".join(named) or describe(address)
+
+
+class ModelNumber(_Numbers):
+    path: list[StrictInt | str] = Field(min_length=1)
+
+    def build(self, context: Context) -> Node:
+        faults = []
+        for model in self.models(context):
+            try:
+                return self.node(context, dict(expand(model, self.path)))
+            except LookupError as fault:
+                faults.append(fault.args[0])
+        raise context.error("path", faults[0])
+
+
+class ModelRock(_Numbers):
+    property: Literal[
+        "porosity", "density", "specific_heat", "wet_conductivity", "dry_conductivity"
+    ]
+    rock_types: Names = Field(default=["*"], min_length=1)
+    exclude: Names = Field(default_factory=list)
+
+    def build(self, context: Context) -> Node:
+        numbers: dict[Address, Any] = {}
+        for rock in self.choose(context, self.rock_types, self.exclude, self.property):
+            default = DEFAULT_ROCK[self.property]
+            if self.property == "dry_conductivity":
+                default = rock.entry.get("wet_conductivity", default)
+            address = ("rock", "types", rock.member, self.property)
+            numbers[address] = rock.entry.get(self.property, default)
+        limits = (0.0, 1.0 if self.property == "porosity" else np.inf)
+        return self.node(context, numbers, _UNITS.get(self.property, ""), limits)
+
+
+class ModelSource(_Numbers):
+    property: Literal["rate", "enthalpy"]
+    sources: Names = Field(min_length=1)
+    exclude: Names = Field(default_factory=list)
+    min_enthalpy: float | None = Field(default=None, gt=0)
+
+    def build(self, context: Context) -> Node:
+        chosen = self.choose(context, self.sources, self.exclude)
+        if self.min_enthalpy is not None:
+            first = self.models(context)[0]
+            chosen = [
+                c for c in chosen if c.model is first and is_upflow(c.entry, self.min_enthalpy)
+            ]
+            if not chosen:
+                raise context.error(
+                    "min_enthalpy",
+                    "none of these sources injects steadily at this enthalpy or above in the "
+                    "natural state. Lower it; its unit is J/kg.",
+                )
+        default = _DEFAULT_ENTHALPY if self.property == "enthalpy" else None
+        numbers: dict[Address, Any] = {
+            ("source", c.member, self.property): c.entry.get(self.property, default) for c in chosen
+        }
+        if self.property == "enthalpy":
+            return self.node(context, numbers, _UNITS["enthalpy"], (0.0, np.inf))
+        heat = {c.entry.get("component") == "energy" for c in chosen}
+        if len(heat) > 1:
+            raise context.error("sources", "these mix heat and mass. Give each its own block.")
+        node = self.node(context, numbers, "W" if True in heat else "kg/s")
+        if all(is_upflow(c.entry, 0) for c in chosen):
+            _add_upflow_map(context, chosen)
+        return node
+
+
+def is_upflow(source: Model, min_enthalpy: float) -> bool:
+    """Whether a source injects fluid at a steady rate, and at least this hot."""
+    rate, enthalpy = source.get("rate"), source.get("enthalpy", _DEFAULT_ENTHALPY)
+    return (
+        source.get("component") != "energy"
+        and isinstance(rate, int | float)
+        and isinstance(enthalpy, int | float)
+        and rate > 0
+        and enthalpy >= min_enthalpy
+    )
+
+
+def _add_upflow_map(context: Context, chosen: list[Chosen]) -> None:
+    """NAME.total, over all cells, and NAME.columns, for the report's map."""
+    columns = context.mesh.columns
+    pairs = [
+        (index, cell)
+        for index, source in enumerate(chosen)
+        for cell in cells_of_source(source.entry, source.model, context.mesh)
+        if cell != NO_CELL
+    ]
+    owners, cells = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+
+    def in_cells(values: Any) -> np.ndarray:
+        return np.ravel(values[context.name])[owners]
+
+    total = Node(lambda white, values: in_cells(values).sum(), About(unit="kg/s"))
+    mapped = Node(
+        lambda white, values: np.bincount(columns.of_cell[cells], in_cells(values), columns.count),
+        About("columns", "kg/s", role="upflow"),
+    )
+    context.add("total", total, after=True)
+    context.add("columns", mapped, after=True)

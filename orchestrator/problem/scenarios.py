@@ -1,0 +1,124 @@
+"""A production scenario, to be run for each particle with that particle's uncertain values."""
+
+import hashlib
+import json
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from orchestrator.errors import InputError, suggest
+from orchestrator.priors import Values
+from orchestrator.problem.consistency import check_against_mesh
+from orchestrator.problem.files import Files, is_file
+from orchestrator.problem.freezing import copy_files
+from orchestrator.problem.model_file import TEMPLATE_SUFFIXES, ModelFile, fresh
+from orchestrator.problem.settings import NATURAL_STATE
+from orchestrator.store.files import read_json, write_json
+from orchestrator.waiwera.model import Model, as_list, lookup, sources
+
+if TYPE_CHECKING:
+    from orchestrator.problem.problem import Problem
+
+STAGE = "forecast"
+_RECORD = "frozen-scenario.json"
+# These say what is produced and for how long. The rest of a model describes the field.
+_OWN_KEYS = ("title", "time", "output", "logfile", "source", "network", "initial")
+
+
+def load_scenario(problem: "Problem", name: str | Path) -> "Scenario":
+    if str(name) in problem.scenario_files:
+        return Scenario(problem, str(name), problem.scenario_files[str(name)], problem.files)
+    path = Path(name).absolute()
+    if record := read_json(path / _RECORD):
+        files = Files([path])
+        return Scenario(problem, record["name"], ModelFile(record["file"], files), files)
+    if not is_file(path):
+        raise InputError(
+            f'"{name}" is neither a file nor a name under [scenarios] in {problem.file}. '
+            f"{suggest(str(name), problem.scenario_files)}"
+        )
+    files = problem.files.after(path.parent)
+    suffixes = "|".join(map(re.escape, TEMPLATE_SUFFIXES))
+    stem = re.sub(rf"(?i)(\.json)?({suffixes})?$", "", path.name) or path.name
+    return Scenario(problem, stem, ModelFile(path.name, files), files)
+
+
+class Scenario:
+    def __init__(self, problem: "Problem", name: str, file: ModelFile, files: Files) -> None:
+        self.name = name
+        self._problem = problem
+        self._file = file
+        self._files = files
+        self.base_model = model = self.render(problem.centre)
+        self.warnings = check_against_mesh(model, file.path, problem.mesh, problem.mesh_name)
+        last = problem.base_models[problem.stages[-1]]
+        self.warnings += problem.bindings.check_reach(model, file.path, last)
+        if lookup(model, "time", "stop") is None:
+            raise InputError(f"{file.path}, time.stop: a scenario needs an end. Give it, in s.")
+
+    def render(self, values: Values) -> dict[str, Any]:
+        """A particle's Waiwera input, safe to change at its top two levels. It has no start."""
+        problem = self._problem
+        model = self._file.render(problem.variables(STAGE, values))
+        from_templates = any(file.plain is None for file in problem.model_files.values())
+        if "rock" not in model or (from_templates and self._file.plain is not None):
+            model = self._in_the_field(model, values)
+        model = fresh(problem.bindings.apply(model, values))
+        model.pop("initial", None)
+        return model
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two scenarios that mean the same."""
+        return hashlib.sha256(json.dumps(self._file.meaning(), sort_keys=True).encode()).hexdigest()
+
+    def freeze(self, folder: Path) -> None:
+        """`problem.scenario(folder)` gives this scenario again."""
+        copy_files({name: self._files.locate(name) for name in self._file.file_names()}, folder)
+        write_json(folder / _RECORD, {"name": self.name, "file": self._file.name})
+
+    def _in_the_field(self, scenario: Model, values: Values) -> Model:
+        """The scenario's wells and times, in the particle's rock and among its natural sources."""
+        last, natural = (
+            self._unbound(s, values) for s in (self._problem.stages[-1], NATURAL_STATE)
+        )
+        field = {key: value for key, value in last.items() if key not in _OWN_KEYS}
+        uncertain = {key: field[key] for key in self._uncertain_keys if key in field}
+        natural_sources = self._natural_sources
+        wells = [s for s in sources(scenario) if _identity(s) not in natural_sources]
+        return {**field, **scenario, **uncertain, "source": sources(natural) + wells}
+
+    def _unbound(self, stage: str, values: Values) -> Model:
+        return self._problem.model_files[stage].render(self._problem.variables(stage, values))
+
+    @cached_property
+    def _draws(self) -> list[Values]:
+        """Fixed particles that show what the problem's templates vary."""
+        prior, rng = self._problem.prior, np.random.default_rng(0)
+        return [self._problem.centre, *map(prior.transform, rng.standard_normal((3, prior.size)))]
+
+    @cached_property
+    def _uncertain_keys(self) -> set[str]:
+        first, *others = (self._unbound(self._problem.stages[-1], values) for values in self._draws)
+        return {key for key in first if any(other.get(key) != first[key] for other in others)}
+
+    @cached_property
+    def _natural_sources(self) -> set[Any]:
+        models = (self._unbound(NATURAL_STATE, values) for values in self._draws)
+        return {_identity(source) for model in models for source in sources(model)}
+
+
+def _identity(source: Model) -> Any:
+    """A natural source that a scenario repeats is known by its name, or else by its place.
+
+    Upflow and heat may change places between particles, so the two are not told apart.
+    """
+    if source.get("name"):
+        return source["name"]
+    rate = source.get("rate")
+    produces = "deliverability" in source or (isinstance(rate, int | float) and rate < 0)
+    place = [as_list(source.get(key)) for key in ("cell", "cells", "zones")]
+    return json.dumps([place, produces or isinstance(rate, list)])

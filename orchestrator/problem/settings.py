@@ -1,0 +1,68 @@
+"""The tables of problem.toml. [prior], [wells] and [observations] are described by their owners."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from orchestrator.inputs import Settings
+from orchestrator.mesh.layered import LayeredMesh
+from orchestrator.problem.data import ObservationSettings, WellSettings
+
+NATURAL_STATE = "natural_state"
+PRODUCTION = "production"
+MAX_PARTICLES = 10_000
+
+
+class MeshSettings(Settings):
+    file: str | None = None
+    layered: LayeredMesh | None = None
+
+    @model_validator(mode="after")
+    def _has_one(self) -> Self:
+        if self.file is None and self.layered is None:
+            raise ValueError('give file = "NAME.msh", or a `layered` table.')
+        return self
+
+
+class StageSettings(Settings):
+    natural_state: str
+    production: str | None = None
+    start_file: str | None = None
+
+    def files(self) -> dict[str, str]:
+        later = {} if self.production is None else {PRODUCTION: self.production}
+        return {NATURAL_STATE: self.natural_state, **later}
+
+
+class TruthSettings(Settings):
+    file: str | None = None
+    noise: float | None = Field(default=None, gt=0, lt=1)
+    mesh: MeshSettings | None = None
+
+
+class EkiSettings(Settings):
+    particles: int = Field(default=100, ge=3, le=MAX_PARTICLES)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    delta: float = Field(default=1e-4, ge=0, le=1)
+    localisation: StrictBool = False
+    inflation: StrictBool = False
+    warm_start: Literal["shared", "own", "none"] = "shared"
+    warm_first_step: float = Field(default=1e10, gt=0)
+    rescue_budget: float = Field(default=0.25, ge=0, le=1)
+    cold_checks: int = Field(default=10, ge=0)
+    max_updates: int = Field(default=30, ge=1)
+
+
+class ProblemSettings(Settings):
+    format: int = 1
+    title: str | None = None
+    extends: None = None  # followed before this is checked; here so that a misspelling is named
+    mesh: MeshSettings
+    stages: StageSettings
+    model: dict[str, Any] = Field(default_factory=dict)
+    prior: dict[str, Any] = Field(min_length=1)
+    wells: WellSettings | None = None
+    observations: ObservationSettings | None = None
+    truth: TruthSettings = TruthSettings()
+    scenarios: dict[str, str] = Field(default_factory=dict)
+    eki: EkiSettings = EkiSettings()
