@@ -120,11 +120,12 @@ def _move_in_blocks(
     particles: np.ndarray, succeeded: np.ndarray, mixing: np.ndarray, update: _Update | None = None
 ) -> np.ndarray:
     """Nothing of the ensemble's size is allocated but the result."""
+    if update is None and succeeded.all():
+        return mixing @ particles
     moved = np.empty(particles.shape)
-    rows = slice(None) if succeeded.all() else succeeded
     for start in range(0, particles.shape[1], _BLOCK_PARAMETERS):
         columns = slice(start, start + _BLOCK_PARAMETERS)
-        block = particles[rows, columns]
+        block = particles[succeeded, columns]
         np.matmul(mixing, update(block) if update else block, out=moved[:, columns])
     return moved
 

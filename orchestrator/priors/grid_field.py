@@ -7,7 +7,7 @@ exact variance at every cell too, so the field has its stated standard deviation
 import math
 from collections.abc import Sequence
 from functools import lru_cache, reduce
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -20,10 +20,12 @@ from orchestrator.priors.distribution import Number
 MAX_AXIS_NODES = 1000
 MAX_NODES = 2_000_000
 _LEAST_DEFAULT_NODES = 17
-_DEFAULT_NODES_PER_LENGTHSCALE = 3
+_DEFAULT_NODES_PER_LENGTHSCALE = 4
 
 
 class GridField(Block):
+    outer_nodes: ClassVar[int] = 0  # on each axis: nodes with noise that lie outside the box
+
     lengthscales: list[Number] = Field(min_length=1, max_length=3)
     mean: Number = 0.0
     std: Number = 1.0
@@ -40,8 +42,8 @@ class GridField(Block):
     def modes(
         self, nodes: int, scale: float, dimension: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For one axis whose lengthscale is `scale` grid spacings: eigenvalues (nodes,),
-        orthonormal eigenvectors as columns, and the modes' values at the nodes."""
+        """For one axis whose lengthscale is `scale` grid spacings: eigenvalues, orthonormal
+        eigenvectors as columns, and the modes' values at the `nodes` inside the box."""
         raise NotImplementedError
 
     def amplitudes(self, eigenvalues: Sequence[np.ndarray]) -> np.ndarray:
@@ -74,10 +76,10 @@ class GridField(Block):
             scales = np.array([lengthscale(values) for lengthscale in lengthscales]) / spacings
             to_modes, amplitudes, modes, stds = factorise(tuple(scales))
             # The noise lives on the nodes, so it keeps its meaning as the lengthscales change.
-            on_grid = _along_axes(modes, amplitudes * _along_axes(to_modes, white.reshape(shape)))
+            on_grid = _along_axes(modes, amplitudes * _along_axes(to_modes, white))
             return mean(values) + std(values) * (to_points @ on_grid.ravel()) / stds
 
-        return Node(compute, About(self.on), size=math.prod(shape))
+        return Node(compute, About(self.on), size=math.prod(n + self.outer_nodes for n in shape))
 
     def _axes(self, context: Context) -> list[str]:
         possible = ["x", "y", "z"] if context.mesh.dimension == 3 else ["x", "z"]
