@@ -20,7 +20,7 @@ from orchestrator.priors.distribution import Number
 MAX_AXIS_NODES = 1000
 MAX_NODES = 2_000_000
 _LEAST_DEFAULT_NODES = 17
-_DEFAULT_NODES_PER_LENGTHSCALE = 4
+_DEFAULT_NODES_PER_LENGTHSCALE = 6
 
 
 class GridField(Block):

@@ -39,7 +39,7 @@ def slow(*case):
         (SLICE, "cells", "xz", [2000, 200], None),
         (SLICE, "columns", "x", [300], None),
         (RESERVOIR, "columns", "xy", [500, 500], [33, 33]),
-        (RESERVOIR, "cells", "xyz", [1500, 2000, 800], None),
+        slow(RESERVOIR, "cells", "xyz", [1500, 2000, 800], None),
         slow(RESERVOIR, "cells", "xyz", [4000, 4000, 800], [17, 17, 21]),
         slow(RESERVOIR, "cells", "xyz", [8000, 8000, 3000], [17, 17, 21]),
         slow(RESERVOIR, "cells", "xyz", [4000, 8000, 3000], [17, 17, 21]),
