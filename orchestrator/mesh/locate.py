@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay, KDTree
 from orchestrator.mesh.mesh import Mesh
 
 _TOUCHING = 1e-4  # m; a point this near a cell is in it
+_NUDGE = (1e-2, 1e-4)  # m east and north, to break ties
 _ALIGNED = 1e-3  # m; centres this near each other share a coordinate
 _LONGEST_REACH = 4.0  # in column widths; longer triangles bridge a bay in the outline
 
@@ -16,7 +17,8 @@ _LONGEST_REACH = 4.0  # in column widths; longer triangles bridge a bay in the o
 def find_cells(mesh: Mesh, points: np.ndarray) -> np.ndarray:
     """(P,) the cell that holds each of `points` (P, dimension), or -1.
 
-    A point between two layers goes to the upper cell; between columns, to the first cell.
+    A point between two layers goes to the upper cell; between columns, to the east or north,
+    as in layermesh.
     """
     found = np.full(len(points), -1)
     lower, upper = mesh.bounds
@@ -25,10 +27,11 @@ def find_cells(mesh: Mesh, points: np.ndarray) -> np.ndarray:
         return found
     which, cells = _boxes_around(mesh, points[near])
     which = near[which]
-    inside = _holds(mesh, cells, points[which])
+    inside = _how_far_outside(mesh, cells, points[which]) <= _TOUCHING
     which, cells = which[inside], cells[inside]
     on_roof = points[which, -1] > mesh.cell_bounds[1][cells, -1] - _TOUCHING
-    order = np.lexsort((cells, on_roof, which))
+    nudge = np.append(_NUDGE[: mesh.dimension - 1], 0.0)
+    order = np.lexsort((_how_far_outside(mesh, cells, points[which] + nudge), on_roof, which))
     located, first = np.unique(which[order], return_index=True)
     found[located] = cells[order[first]]
     return found
@@ -61,11 +64,13 @@ def _faces_of(mesh: Mesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     return table.row, table.col, (table.data - 1) % 2
 
 
-def _holds(mesh: Mesh, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _how_far_outside(mesh: Mesh, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
     which, faces, sides = _faces_of(mesh, cells)
     arms = points[which] - mesh.faces.centroids[faces]
     beyond = np.einsum("ij,ij->i", arms, mesh.faces.normals[faces]) * (1 - 2 * sides)
-    return np.bincount(which, beyond > _TOUCHING, minlength=len(cells)) == 0
+    distances = np.zeros(len(cells))
+    np.maximum.at(distances, which, beyond)
+    return distances
 
 
 def interpolation_weights(mesh: Mesh, points: np.ndarray, cells: np.ndarray) -> csr_array:

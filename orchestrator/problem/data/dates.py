@@ -7,7 +7,8 @@ from datetime import UTC, datetime, timedelta, timezone
 from orchestrator.problem.data.text import folded, quoted
 
 _MONTHS = (
-    "january february march april may june july august september october november december".split()
+    *("january", "february", "march", "april", "may", "june", "july", "august"),
+    *("september", "october", "november", "december"),
 )
 _CLOCK = re.compile(
     r"(?:^|[t ,]+)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.? ?m\.?)? ?"

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import combinations
 
 from orchestrator.problem.data.text import plain
 from orchestrator.problem.data.units import QUANTITIES, Unit, parse_unit
@@ -15,10 +16,15 @@ class Heading:
     role: str = ""  # empty for a column that is not understood
     unit: Unit | None = None
     unknown_unit: str = ""
-    of: str = ""  # for the roles "std" and "unit": the role of the column that they describe
+    # For "std" and "unit", the role of the column described; for a feed zone, "top" or "bottom".
+    of: str = ""
     origin: str = ""  # for a depth: "ground" or "rig", where the header says so
     downwards: bool = False  # for an elevation: given as a depth below sea level
     loose: bool = False  # only one of the header's words was understood
+
+
+def _set_of(words: str) -> frozenset[str]:
+    return frozenset(words.split())
 
 
 def _synonyms(**roles: str) -> dict[str, str]:
@@ -61,7 +67,7 @@ _VOCABULARIES = {
         pressure="pressure pressures pres press p prs druck presion pression tekanan bhp",
         enthalpy="enthalpy enth h enthalpie entalpia",
         rate="rate flow flowrate massflow massrate massflowrate q discharge production "
-        "injection caudal",
+        "injection caudal mass totalmass",
         time="time elapsed elapsedtime timeelapsed simulationtime modeltime productiontime "
         "timesincestart zeit tiempo",
         date="date dates datetime dateandtime timestamp datum fecha tanggal",
@@ -72,28 +78,28 @@ _VOCABULARIES = {
     ),
 }
 # Words that do not change what a header means.
-_FILLERS = frozenset(
+_FILLERS = _set_of(
     "measured meas observed obs downhole reservoir res formation static stable stabilised "
     "stabilized natural state initial fluid flowing total mass specific well hole wellbore "
     "coord coords coordinate coordinates true grid value reading measurement survey log logged "
     "sample of the in at from to above below along sea level gauge gage absolute abs "
-    "ground gl bgl chf rf rkb kb rt df asl msl amsl rsl".split()
+    "ground gl bgl chf rf rkb kb rt df asl msl amsl rsl"
 )
 _FILLERS_OF = {
-    "wells": frozenset("wellhead head wh collar surface top utm nztm nzmg local model".split()),
-    "observations": frozenset("feed zone feedzone discharge production injection".split()),
+    "wells": _set_of("wellhead head wh collar surface top utm nztm nzmg local model"),
+    "observations": _set_of("feed zone feedzone discharge production injection"),
 }
-_ERRORS = frozenset(
+_ERRORS = _set_of(
     "std stdev stddev sd sigma error errors err uncertainty unc standard deviation dev noise "
-    "accuracy".split()
+    "accuracy"
 )
 # Words that make a temperature, pressure or depth something other than the reservoir's.
-_OTHER_THINGS = frozenset(
+_OTHER_THINGS = _set_of(
     "wellhead head wh whp wht surface sat saturation saturated boiling bpd gradient grad ambient "
     "air atmospheric atm separator sep line steam brine water casing shoe liner model modelled "
     "modeled simulated predicted calc calculated residual diff difference change drop drawdown "
-    "delta tool internal min max flag quality qc source comment note lip partial bottom top "
-    "total feed".split()
+    "delta internal min max flag quality qc source comment note lip partial bottom top "
+    "total feed id no number tool type method units"
 )
 _LOOSE_WORDS = _synonyms(
     temperature="temperature temp",
@@ -107,14 +113,16 @@ _LOOSE_WORDS = _synonyms(
     inclination="inclination",
     date="date",
 )
-_ALONG = ("depth", "vertical_depth", "elevation")
-_SEA = frozenset("rsl asl amsl msl rl sea".split())
-_RIG = frozenset("rf rkb kb rt df".split())
-_GROUND = frozenset("gl bgl bgs chf ground wellhead surface".split())
+_VAGUE_LEVELS = _set_of("ground gl surface top height")
+ALONG = ("depth", "vertical_depth", "elevation")
+_SEA = _set_of("rsl asl amsl msl rl sea")
+_RIG = _set_of("rf rkb kb rt df")
+_GROUND = _set_of("gl bgl bgs chf ground wellhead surface")
 _LENGTHS = (
-    *_ALONG,
-    *(f"{part}_{role}" for part in ("feed", "bottom") for role in _ALONG),
+    *ALONG,
+    *(f"{part}_{role}" for part in ("feed", "bottom") for role in ALONG),
     *("x", "y", "east_offset", "north_offset", "datum", "datum_elevation", "datum_height"),
+    *("bottom_x", "bottom_y"),
 )
 DIMENSIONS = {
     **dict.fromkeys(_LENGTHS, "length"),
@@ -136,10 +144,15 @@ def parse_heading(text: str, kind: str) -> Heading:
             heading = interpret(_words(name), unit, kind)
             if heading.role and _fits(heading):
                 return heading
-    name, _, bracketed = re.sub(r"[\[{]", "(", text).partition("(")
-    heading = _exactly(_words(name), None, kind)
-    if heading.role and bracketed and not _OTHER_THINGS & set(_words(bracketed)):
-        return replace(heading, unknown_unit=bracketed.rstrip(")]} "))
+    # What follows a known name may be a unit that we lack, which must not pass for metres.
+    for ending in (r"(.+?) ?[\[({](.+?)[\])}]?", r"(.+?)[ _/,]+(\S+|deg \w+)"):
+        if found := re.fullmatch(ending, text):
+            heading = _exactly(_words(found[1]), None, kind)
+            has_unit = heading.role in (*DIMENSIONS, "value", "std")
+            if has_unit and not {*_OTHER_THINGS, *_ERRORS, *_LOOSE_WORDS, "flow", "rate"} & set(
+                _words(found[2])
+            ):
+                return replace(heading, unknown_unit=found[2], loose=True)
     return Heading(unit=next((unit for _, unit in readings if unit), None))
 
 
@@ -158,9 +171,11 @@ def _names_and_units(text: str) -> Iterator[tuple[str, Unit | None]]:
         if unit := parse_unit(text[start:]):
             yield text[:start], unit
     yield text, None
-    if (unit := parse_unit(text)) and len(text) > 1:
+    if (unit := parse_unit(text)) and (
+        len(text) > 2 or text.casefold() in ("°c", "°f", "me", "mn")
+    ):
         yield "", unit
-    for start, end in zip([0, *starts], starts, strict=False):  # as in "temp_degC_std"
+    for start, end in combinations(starts[:12], 2):  # as in "temp_degC_std"
         if unit := parse_unit(text[start:end]):
             yield f"{text[:start]} {text[end:]}", unit
 
@@ -183,15 +198,25 @@ def _fits(heading: Heading) -> bool:
 
 def _exactly(words: list[str], unit: Unit | None, kind: str) -> Heading:
     if kind == "observations" and _ERRORS & set(words):
-        rest = [word for word in words if word not in _ERRORS and not word.isdigit()]
+        rest = [word for word in words if word not in _ERRORS and word != "1"]
+        if rest in (["unit"], ["units"]):
+            return Heading("unit", of="std")
         of = _role([word for word in rest if word not in ("relative", "rel")], None, kind)
         if of in QUANTITIES or of == "value" or set(rest) <= _FILLERS:
             return Heading("std", unit, of=of if of in QUANTITIES else "")
         return Heading()
     if len(words) > 1 and words[-1] in ("unit", "units", "uom"):
         return Heading("unit", of=of) if (of := _role(words[:-1], None, kind)) else Heading()
+    if kind == "wells" and {"feed", "feedzone", "fz"} & set(words):
+        for edge in ("top", "bottom"):
+            if edge in words:
+                heading = _exactly([word for word in words if word != edge], unit, kind)
+                return replace(heading, of=edge) if heading.role else heading
     role = _role(words, unit, kind) or (_role_in_well(words, unit) if kind == "wells" else "")
-    return _qualified(role, words, unit)
+    heading = _qualified(role, words, unit)
+    # The wellhead's own elevation is preferred to the ground's.
+    vague = kind == "wells" and heading.role == "elevation" and _VAGUE_LEVELS & set(words)
+    return replace(heading, loose=bool(vague))
 
 
 def _role(words: list[str], unit: Unit | None, kind: str) -> str:
@@ -206,14 +231,17 @@ def _role(words: list[str], unit: Unit | None, kind: str) -> str:
         return {"e": "x", "n": "y"}.get(unit.remark, "depth")
     core = [word for word in words if word not in _FILLERS]
     barest = [word for word in core if word not in _FILLERS_OF[kind]]
-    if kind == "wells" and {"total", "rf", "rkb", "kb", "rt", "df"} & set(words):
-        if "total" in words or not {"depth", "md", "tvd"} & set(words):
-            return vocabulary.get(name, "")
+    about_rig = _RIG & set(words) and not {"depth", "md", "tvd"} & set(words)
+    if kind == "wells" and ("total" in words or about_rig):
+        return vocabulary.get(name, "")
     for spelling in (name, "".join(core), "".join(barest)):
         if spelling in vocabulary:
             return vocabulary[spelling]
-    along = {"depth", "md", "tvd", "vd", "vertical", "ss", "subsea", "tvdss", "z"}
-    return "depth" if barest and set(barest) <= along and barest != ["vertical"] else ""
+    if not core and "value" in words:
+        return vocabulary.get("value", "")
+    down = {"depth", "md", "tvd", "vd", "tvdss"}
+    beside = {"vertical", "ss", "subsea", "z", "wellhead", "head", "surface", "floor", "rig"}
+    return "depth" if down & set(barest) and set(barest) <= down | beside else ""
 
 
 def _role_in_well(words: list[str], unit: Unit | None) -> str:
@@ -221,7 +249,10 @@ def _role_in_well(words: list[str], unit: Unit | None) -> str:
     name = " ".join(word for word in words if not word.isdigit())
     for part, marks in (
         ("feed", r"(main |major |minor |primary )?(feed ?(zone|point)?s?|\bfz\b)"),
-        ("bottom", r"bottom ?(hole)?|total|\btd\b|\bmax(imum)?\b|drilled|length|\bbase\b|\btoe\b"),
+        (
+            "bottom",
+            r"bottom ?(hole)?|total|\btd\b|\bmax(imum)?\b|drilled(?= depth)|(?<=depth )drilled|length|\bbase\b|\btoe\b",
+        ),
         ("datum", r"datum|\b(r?kb|rf|rt|df)\b|(rig|drill) ?floor|kelly bushing|rotary table"),
     ):
         rest, count = re.subn(marks, " ", name)
@@ -232,8 +263,10 @@ def _role_in_well(words: list[str], unit: Unit | None) -> str:
             if re.search("height|offset|above (ground|gl|wellhead)", rest):
                 return "datum_height"
             return "datum_elevation" if role == "elevation" else ""
-        if role in _ALONG or set(rest.split()) <= _FILLERS:
-            return f"{part}_{role if role in _ALONG else 'depth'}"
+        if part == "bottom" and role in ("x", "y"):
+            return f"bottom_{role}"
+        if role in ALONG or set(rest.split()) <= _FILLERS:
+            return f"{part}_{role if role in ALONG else 'depth'}"
     if {"ground", "surface", "wellhead", "collar"} & set(words) and set(words) <= (
         _FILLERS | _FILLERS_OF["wells"]
     ):
@@ -269,6 +302,8 @@ def _loosely(words: list[str], unit: Unit | None, kind: str) -> Heading:
     if len(roles) != 1 or (_OTHER_THINGS | _ERRORS) & set(words) or len(words) > 5:
         return Heading()
     role = roles.pop()
-    if role not in _VOCABULARIES[kind].values() or (role in QUANTITIES and unit is None):
+    if role not in _VOCABULARIES[kind].values() or (
+        role not in ("date", "azimuth") and unit is None
+    ):
         return Heading()
     return replace(_qualified(role, words, unit), loose=True)

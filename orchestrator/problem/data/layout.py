@@ -10,7 +10,7 @@ from typing import Any, Generic
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.problem.data.dates import looks_like_date
-from orchestrator.problem.data.headers import Heading, parse_heading
+from orchestrator.problem.data.headers import ALONG, Heading, parse_heading
 from orchestrator.problem.data.numbers import is_number
 from orchestrator.problem.data.sheets import HEADER_WITHIN, Row, Sheet, read_sheets
 from orchestrator.problem.data.table import Column, Options, Table, as_text
@@ -134,12 +134,12 @@ class _Reader(Generic[Options]):
                         f'column. Use "ignore", or names like {_EXPECTED[self.kind]}.'
                     )
         heading = parse_heading(header, self.kind)
-        if (heading.loose or not heading.role) and len(header) < 100:
-            if len(wells := mentioned(self.wells, header)) == 1:
-                rest = name_pattern(wells[0]).sub(" ", folded(header)).strip(" _-:")
-                own = parse_heading(rest, self.kind) if rest else Heading("value")
-                if own.role in (*QUANTITIES, "value", "std"):
-                    return own, wells[0]
+        unclear = (heading.loose or not heading.role) and len(header) < 100
+        if unclear and len(wells := mentioned(self.wells, header)) == 1:
+            rest = name_pattern(wells[0]).sub(" ", folded(header)).strip(" _-:")
+            own = parse_heading(rest, self.kind) if rest else Heading("value")
+            if own.role in (*QUANTITIES, "value", "std", *ALONG):
+                return own, wells[0]
         return heading, ""
 
     def headings_in(self, row: Row) -> int:
@@ -149,6 +149,8 @@ class _Reader(Generic[Options]):
         meanings = [self.meaning(cell) for cell in row if isinstance(cell, str) and cell]
         roles = {heading.role for heading, _ in meanings} - {"", "comment"}
         if self.kind == "observations":
+            if roles <= {"well", "label", "value"} and any(well for _, well in meanings):
+                return 0  # a title such as "Well, WK1"
             return len(roles) if roles & {*QUANTITIES, "value"} else 0
         return len(roles) if roles - {"well", "label", "unit"} else 0
 
@@ -156,15 +158,17 @@ class _Reader(Generic[Options]):
         rows = sheet.rows
         starts = self._header_rows(rows)
         titles_from = 0
+        titles: list[str] = []
         for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
             # Lines of text just above the next header are its titles.
             while end < len(rows) and end - 1 > start and self._is_title(rows[end - 1]):
                 end -= 1
-            titles = [" ".join(map(as_text, row)).strip() for row in rows[titles_from:start]]
+            lines = (" ".join(map(as_text, row)).strip() for row in rows[titles_from:start])
+            titles = [line for line in lines if line] or titles  # a header repeated on each page
             titles_from = end
             table = Table(
                 *(self.kind, file, sheet.name, name, sheet.separator, self.options),
-                titles=[title for title in titles if title],
+                titles=titles,
                 sections=[],
                 header_row=start + 1,
                 rows=[],
@@ -186,10 +190,9 @@ class _Reader(Generic[Options]):
                 count = 0 if best >= 0 and self._is_units(row) else self.headings_in(row)
                 if count >= max(most, 2) and not self._is_gap(row, rows, starts):
                     best, most = index, count
-            elif best >= 0:
-                if sum(cell != "" for cell in row) >= 2 and not self._is_title(row):
-                    starts.append(best)
-                    best, most = -1, 1
+            elif best >= 0 and sum(cell != "" for cell in row) >= 2 and not self._is_title(row):
+                starts.append(best)
+                best, most = -1, 1
         return starts
 
     def _is_gap(self, row: Row, rows: list[Row], starts: list[int]) -> bool:
@@ -222,7 +225,7 @@ class _Reader(Generic[Options]):
         if first < end and self._is_units(rows[first]):
             units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", as_text(cell)) for cell in rows[first]]
             headers = [
-                f"{header} [{unit}]" if header and unit.strip("-") else header
+                self._with_unit(header, unit)
                 for header, unit in zip_longest(headers, units, fillvalue="")
             ]
             first += 1
@@ -236,7 +239,7 @@ class _Reader(Generic[Options]):
                 continue
             if self._is_remark(row, meanings):
                 text = " ".join(map(as_text, cells))
-                if mentioned(self.wells, text) or folded(text).startswith("well"):
+                if self._starts_section(text):
                     section = text
                 skipped.append(index + 1)
                 continue
@@ -256,6 +259,21 @@ class _Reader(Generic[Options]):
         if start and not self._is_units(rows[start - 1]):
             self._name_from_above(table, rows[start - 1])
 
+    def _with_unit(self, header: str, unit: str) -> str:
+        own = self.meaning(header)[0].unit
+        repeated = own is not None and own == parse_unit(unit)
+        return f"{header} [{unit}]" if header and unit.strip("-") and not repeated else header
+
+    def _starts_section(self, text: str) -> bool:
+        """Whether a line within a table says whose rows follow, as "Well WK2" does."""
+        rest = folded(text)
+        for well in mentioned(self.wells, text):
+            rest = name_pattern(well).sub("", rest, count=1)
+        words = re.findall(r"\w+", rest)
+        if words[:1] == ["well"]:
+            return len(words) <= 3 or rest != folded(text)
+        return rest != folded(text) and (len(words) <= 2 or rest[0] in " :,")
+
     def _name_from_above(self, table: Table[Options], above: Row) -> None:
         """Apply a row of well names that stands over several groups of columns."""
         wells = [mentioned(self.wells, as_text(cell)) for cell in above]
@@ -272,11 +290,13 @@ class _Reader(Generic[Options]):
             return False
         if _COMMENT.match(first) or _SUMMARY.fullmatch(folded(first)):
             return first not in self.wells
+        if not re.search(r"[^\W_]", "".join(map(as_text, row))):  # a ruled line
+            return True
         if is_number(first) or _has_data(row) or looks_like_date(first):
             return False
         role = meanings[filled[0][0]][0].role if filled[0][0] < len(meanings) else ""
         if self.kind == "wells" and role in ("well", "label") and len(first.split()) < 3:
-            return not first.strip("-=_ ") or first.endswith(":")  # a well with no coordinates?
+            return first.endswith(":")  # otherwise it is a well with no coordinates
         return len(filled) == 1 or (filled[0][0] == 0 and " " in first and len(filled) < 3)
 
     def _check_width(self, table: Table[Options], row: Row, width: int, last: Heading) -> None:

@@ -43,7 +43,7 @@ def is_number(cell: Cell) -> bool:
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         if not isinstance(cell, str):
             continue

@@ -9,8 +9,8 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.problem.data.layout import read_tables
 from orchestrator.problem.data.observations import Observations, split_by
-from orchestrator.problem.data.positions import read_positions
-from orchestrator.problem.data.readings import DataTable, read_values
+from orchestrator.problem.data.positions import Positions, read_positions
+from orchestrator.problem.data.readings import DataTable, Readings, read_values
 from orchestrator.problem.data.selection import apply_selections, read_uses, thin
 from orchestrator.problem.data.settings import (
     ObservationOptions,
@@ -18,7 +18,7 @@ from orchestrator.problem.data.settings import (
     metres,
     seconds,
 )
-from orchestrator.problem.data.text import listed
+from orchestrator.problem.data.text import listed, mentioned, quoted
 from orchestrator.problem.data.times import read_times
 from orchestrator.problem.data.well import Well
 
@@ -67,13 +67,15 @@ def _rows(
     uses, reasons = read_uses(table)
     columns = list(read_values(table, np.array(uses) != "excluded", planned))
     filled = np.array([[bool(quantity) for quantity in found.quantity] for found in columns])
+    filled = filled.reshape(len(columns), len(table.rows))
     if len(empty := np.flatnonzero(~filled.any(axis=0))):
         table.warn(f"there is no value to use in {table.rows_named(empty)}.")
     times = read_times(table, settings.start_date())
+    _warn_of_datum(table)
     positions = []
     for readings, needed in zip(columns, filled, strict=True):
         positions.append(read_positions(table, wells, needed, readings.column))
-        _check_feed_rows(table, readings.quantity, positions[-1].well, positions[-1].at_feed, times)
+        needed[_check_feed_rows(table, readings, positions[-1], np.isnan(times))] = False
     for index, number in np.argwhere(filled.T).tolist():
         readings, at = columns[number], positions[number]
         yield (
@@ -83,28 +85,44 @@ def _rows(
         )
 
 
+def _warn_of_datum(table: DataTable) -> None:
+    for title in table.titles if table.options.datum is None else ():
+        if mentioned(("datum", "RKB", "KB", "rig floor", "drill floor"), title):
+            table.warn(
+                f"the title {quoted(title)} is not read as a setting: depths are from each well's "
+                f"own datum, unless you set {table.setting('datum = ELEVATION')}."
+            )
+
+
 def _check_feed_rows(
-    table: DataTable,
-    quantities: list[str],
-    wells: list[str],
-    at_feed: np.ndarray,
-    times: np.ndarray,
-) -> None:
-    """A row with no position is about the feed zone, unless its position was missed."""
-    static = np.isnan(times)
-    if static.all() and at_feed.all():
-        series = [pair for pair in zip(wells, quantities, strict=True) if pair[1]]
-        unread = [c for c in table.columns if not c.heading.role and any(c.cells)]
-        if len(series) > len(set(series)) and (unread or len(series) > 2 * len(set(series))):
+    table: DataTable, readings: Readings, at: Positions, static: np.ndarray
+) -> list[int]:
+    """A row with no position is about the feed zone, unless its position was missed.
+
+    Returns the rows to leave out: those of a log whose depth is blank.
+    """
+    quantities = readings.quantity
+    static = static & np.array([bool(quantity) for quantity in quantities])
+    series = list(zip(at.well, quantities, strict=True))
+    unplaced = np.flatnonzero(static & at.at_feed).tolist()
+    if at.at_feed.all():
+        unread = [c.header for c in table.columns if not c.heading.role and any(c.cells)]
+        if len(unplaced) > len({series[i] for i in unplaced}) * (1 if unread else 2):
+            meaning = table.naming(unread[0] if unread else "YOUR HEADER", "depth [m]")
             raise table.refuse(
                 None,
                 "a well has several values, but no column gives their depth, elevation or time. "
-                f"Add one, or set {table.naming(unread[0].header if unread else 'YOUR HEADER', 'depth [m]')}.",
+                f"Add one, or set {meaning}.",
             )
-    logs = {(wells[i], quantities[i]) for i in np.flatnonzero(static & ~at_feed)}
-    gaps = [i for i in np.flatnonzero(static & at_feed) if (wells[i], quantities[i]) in logs]
-    if gaps := [i for i in gaps if quantities[i]]:
+    logs = {series[i] for i in np.flatnonzero(static & ~at.at_feed)}
+    is_long = readings.column.heading.role == "value" and not readings.column.well
+    if not is_long and (gaps := [i for i in unplaced if series[i] in logs]):
+        table.warn(f"the depth is blank, so nothing is read from {table.rows_named(gaps)}.")
+        return gaps
+    logged = {quantity for _, quantity in logs}
+    if gaps := [i for i in unplaced if quantities[i] in logged]:
         table.warn(f"with no depth, the feed zone is meant in {table.rows_named(gaps)}.")
+    return []
 
 
 def _check_density(observations: Observations) -> None:

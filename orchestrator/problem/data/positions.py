@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.errors import suggest
+from orchestrator.problem.data.headers import ALONG
 from orchestrator.problem.data.readings import DataTable
 from orchestrator.problem.data.settings import metres
 from orchestrator.problem.data.table import Column
@@ -14,7 +15,8 @@ from orchestrator.problem.data.text import folded, quoted
 from orchestrator.problem.data.well import Well
 from orchestrator.problem.data.well_tables import depth_shift
 
-_ROLES = ("depth", "vertical_depth", "elevation")
+
+_SAME_LEVEL = 5.0  # m
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,9 @@ def read_positions(
 ) -> Positions:
     """The place of each `needed` row, for one column of `values`."""
     names = [values.well] * len(table.rows) if values.well else table.well_names(wells)
-    columns = {role: _column_for(table, role, values) for role in _ROLES}
+    columns = {role: _column_for(table, role, values) for role in ALONG}
     numbers = {role: table.measures(column) for role, column in columns.items()}
-    at_feed = np.isnan(list(numbers.values())).all(axis=0)
+    at_feed = np.isfinite(np.column_stack(list(numbers.values()))).sum(axis=1) == 0
     if not any(columns.values()):
         _refuse_unknown_lengths(table)
     plan = np.column_stack([table.measures(table.one(axis)) for axis in "xy"])
@@ -55,13 +57,37 @@ def read_positions(
         for index in indices:
             names[index] = well.name
         depth[rows] = _depths(table, well, rows, columns, numbers)
-        along = rows[~has_point[rows] & ~at_feed[rows]]
+        # Beside a depth, x, y and z may be the wellhead's, so the depth decides.
+        by_depth = np.isfinite(numbers["depth"][rows]) | np.isfinite(
+            numbers["vertical_depth"][rows]
+        )
+        along = rows[(by_depth | ~has_point[rows]) & ~at_feed[rows]]
         points[along] = well.points_at(depth[along])
+        _compare_levels(table, well, along, points[along, 2], numbers)
         # Until the model is known, a well with no feed zone can only be placed by its head.
         points[rows[at_feed[rows]]] = well.feed_zones[0] if len(well.feed_zones) else well.head
         if len(well.feed_zones):
             depth[rows[at_feed[rows]]] = well.depths_at(well.feed_zones[:1, 2])
     return Positions(names, points, depth, at_feed)
+
+
+def _compare_levels(
+    table: DataTable,
+    well: Well,
+    rows: np.ndarray,
+    levels: np.ndarray,
+    numbers: Mapping[str, np.ndarray],
+) -> None:
+    datum = well.datum if table.options.datum is None else metres(table.options.datum)
+    for role, stated in (
+        ("elevation", numbers["elevation"][rows]),
+        ("vertical depth", datum - numbers["vertical_depth"][rows]),
+    ):
+        if (gap := np.nan_to_num(np.abs(stated - levels)).max(initial=0)) > _SAME_LEVEL:
+            table.warn(
+                f"the depth and the {role} in {well.name} disagree by up to {gap:.0f} m; the "
+                "depth is used. Check the well's survey and datum."
+            )
 
 
 def _column_for(table: DataTable, role: str, values: Column) -> Column | None:

@@ -43,10 +43,18 @@ class Readings:
 
 def read_values(table: DataTable, in_use: np.ndarray, planned: bool) -> Iterator[Readings]:
     """`in_use` marks the rows that must make sense. `planned` keeps rows that have no value."""
-    columns = []
+    columns: list[Column | None] = []
+    is_long = bool(table.all("quantity") and table.all("value"))
+    is_wide = not is_long and any(map(table.all, QUANTITIES))
     for role in ("value", *QUANTITIES):
-        for well in dict.fromkeys(column.well for column in table.all(role)):
-            columns.append(table.only([c for c in table.all(role) if c.well == well]))
+        for well in dict.fromkeys(column.well for column in table.columns):
+            own = [c for c in table.columns if (c.heading.role, c.well) == (role, well)]
+            exact = [column for column in own if not column.heading.loose]
+            if role == "value" and is_wide and not well:
+                continue
+            own = exact if exact or (is_long and role != "value") else own
+            overlap = np.sum([[cell != "" for cell in c.cells] for c in own], axis=0).max() > 1
+            columns += [table.only(own)] if overlap else own
     found = sorted(filter(None, columns), key=table.columns.index)
     for column in found:
         yield _read_column(table, column, _error_column(table, column, found), in_use, planned)
@@ -98,7 +106,8 @@ def _read_column(
         _quantity(table, i, h, units[i]) if present[i] else "" for i, h in enumerate(headings)
     ]
     value, std = np.full((2, len(numbers)), np.nan)
-    stated, stated_units = np.full(len(numbers), np.nan), [None] * len(numbers)
+    stated = np.full(len(numbers), np.nan)
+    stated_units: list[Unit | None] = [None] * len(numbers)
     if errors:
         stated, in_cells = table.numbers(errors)
         stated_units = table.units(errors, in_cells)
@@ -210,7 +219,7 @@ def _evident_unit(
     sizes = numbers[rows][np.isfinite(numbers[rows])]
     if not len(sizes):
         return Unit(quantity)
-    choices = {
+    choices: dict[str, list[tuple[str, float, float, float]]] = {
         "temperature": [("degC", 1.0, -30, 374)],
         "pressure": [("Pa", 1.0, 9e4, math.inf)],
         "enthalpy": [("kJ/kg", 1e3, 0, 4e3), ("J/kg", 1.0, 4e4, math.inf)],

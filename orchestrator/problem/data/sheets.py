@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from itertools import islice
@@ -63,10 +64,8 @@ def read_sheets(path: Path, headings_in: Callable[[Row], int]) -> list[Sheet]:
 
 def _merit(text: str, separator: str, headings_in: Callable[[Row], int]) -> tuple[bool, int]:
     rows: list[Row] = []
-    try:
+    with suppress(csv.Error):  # reported, if this separator wins, when the whole file is read
         rows.extend(islice(_split(text[:100_000], separator), HEADER_WITHIN))
-    except csv.Error:
-        pass  # reported, if this separator wins, when the whole file is read
     most = max(map(headings_in, rows), default=0)
     # Spaces also split titles and headers into words, so they are the last resort.
     return most >= 2 and " " not in separator, most
@@ -76,9 +75,9 @@ def _split(text: str, separator: str) -> Iterator[Row]:
     if " " in separator:
         word = r'"[^"]*"|\S+(?: \S+)*' if separator == "  " else r'"[^"]*"|\S+(?: [(\[]\S+)?'
         for line in text.split("\n"):
-            yield [tidy(cell.strip('"')) for cell in re.findall(word, line.lstrip("# "))] * (
-                not re.match(r"\s*#\s*\S*\d", line)
-            )
+            # A header often follows a "#"; a line with numbers after one is a comment.
+            line = line if re.search(r"\s[-+.]?\d", line) else line.lstrip("# ")
+            yield [tidy(cell.strip('"')) for cell in re.findall(word, line)]
         return
     # The reader lets an open quotation swallow the rest of the file; this line shows if it did.
     end = "\0"

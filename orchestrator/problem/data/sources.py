@@ -68,7 +68,8 @@ class SourceFinder:
         count = 0
         for source in sources(model):
             cells = cells_of_source(source, model, self._mesh)
-            if owner := self._owner(source.get("name") or ""):
+            owner = self._owner(source.get("name") or "")
+            if owner and source.get("component") != "energy":
                 named.setdefault(owner, []).extend(enumerate(cells, count))
             elif not self._wells_at.keys().isdisjoint(cells) and _produces(source):
                 for number, cell in enumerate(cells, count):
@@ -85,10 +86,15 @@ class SourceFinder:
             starts = [
                 well
                 for well in self._wells
-                if not well.isdigit() and name_pattern(well).match(folded(source))
+                if _is_distinctive(well) and name_pattern(well).match(folded(source))
             ]
             self._owners[source] = next(iter(same + starts), "")
         return self._owners[source]
+
+
+def _is_distinctive(well: str) -> bool:
+    """Names like "A" or "12" begin many sources by chance."""
+    return not well.isdigit() and (len(well) > 3 or not well.isalpha())
 
 
 def _unspaced(name: str) -> str:
@@ -114,9 +120,13 @@ def with_feeds_from_sources(mesh: Mesh, wells: Mapping[str, Well], model: Model)
     """
     axes = mesh_axes(mesh, model)
     unfed = [name for name, well in wells.items() if not len(well.feed_zones)]
-    crossed = {
-        name: _cells_along(mesh, wells[name], axes) if name in unfed else [] for name in wells
-    }
+    points = [
+        wells[name].points_at(np.linspace(*wells[name].depths[[0, -1]], 500)) for name in unfed
+    ]
+    along = find_cells(mesh, np.reshape(points, (-1, 3))[:, axes]).reshape(-1, 500)
+    crossed: dict[str, list[int]] = {name: [] for name in wells}
+    for name, passed in zip(unfed, along, strict=True):
+        crossed[name] = np.unique(passed[passed >= 0]).tolist()
     stated = {cell for cells in feed_cells(mesh, wells, model).values() for cell in cells}
     crossings = np.bincount([c for cells in crossed.values() for c in cells], minlength=1)
     free = {
@@ -124,22 +134,21 @@ def with_feeds_from_sources(mesh: Mesh, wells: Mapping[str, Well], model: Model)
         for name, cells in crossed.items()
     }
     found = SourceFinder(mesh, free).find(model)
-    completed = dict(wells)
-    for name in unfed:
-        if cells := list(dict.fromkeys(c for _, c in found.get(name, ()) if c != NO_CELL)):
-            if max(cells) >= mesh.cell_count:
-                continue
-            well = wells[name]
-            centres = np.tile(well.head, (len(cells), 1))
-            centres[:, axes] = mesh.centroids[cells]
-            on_track = well.points_at(np.nan_to_num(well.depths_at(centres[:, 2])))
-            through = find_cells(mesh, on_track[:, axes]) == cells
-            completed[name] = replace(
-                well, feed_zones=np.where(through[:, None], on_track, centres)
-            )
-    return completed
-
-
-def _cells_along(mesh: Mesh, well: Well, axes: list[int]) -> list[int]:
-    points = well.points_at(np.linspace(well.depths[0], well.depths[-1], 500))
-    return [cell for cell in np.unique(find_cells(mesh, points[:, axes])).tolist() if cell >= 0]
+    feeds = [
+        (name, cell)
+        for name in unfed
+        for cell in dict.fromkeys(cell for _, cell in found.get(name, ()))
+        if NO_CELL < cell < mesh.cell_count
+    ]
+    centres, on_track = np.zeros((2, len(feeds), 3))
+    for index, (name, cell) in enumerate(feeds):
+        well = wells[name]
+        centres[index] = well.head
+        centres[index, axes] = mesh.centroids[cell]
+        on_track[index] = well.points_at(np.nan_to_num(well.depths_at(centres[index, 2:])))
+    through = find_cells(mesh, on_track[:, axes]) == [cell for _, cell in feeds]
+    zones = np.where(through[:, None], on_track, centres)
+    owners = np.array([name for name, _ in feeds], dtype=object)
+    return dict(wells) | {
+        name: replace(wells[name], feed_zones=zones[owners == name]) for name in unfed
+    }

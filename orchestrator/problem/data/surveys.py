@@ -10,6 +10,7 @@ from orchestrator.problem.data.table import Table
 from orchestrator.problem.data.well import minimum_curvature
 
 DEEPEST = 20_000.0  # m
+_NEAR = 30.0  # m
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class WellRows:
             order = np.argsort(self["depth"], kind="stable")
         else:
             drop = self["vertical_depth"] if self.complete("vertical_depth") else -self["elevation"]
-            order = np.arange(len(self.rows))[:: -1 if drop[0] > drop[-1] else 1]
+            order = np.arange(len(self.rows))[:: -1 if drop[0] > drop[-1] + _NEAR else 1]
         rows = self.rows[order]
         roles = ("depth", "inclination", "x", "y", "elevation", "vertical_depth", "east_offset")
         stations = np.nan_to_num(np.column_stack([self.numbers[role][rows] for role in roles]))
@@ -145,7 +146,7 @@ def _join_coordinates(
     steps = np.diff(offsets, axis=0, prepend=np.zeros((1, 3)))
     lengths = np.linalg.norm(steps, axis=1)
     # Holes start downwards; anything else is a second wellhead, or other coordinates.
-    moved = np.flatnonzero(lengths > 30)
+    moved = np.flatnonzero(lengths > _NEAR)
     if len(moved) and moved[0] < 2 and -steps[moved[0], 2] < 0.3 * lengths[moved[0]]:
         raise survey.table.refuse(
             int(survey.rows[moved[0]]),

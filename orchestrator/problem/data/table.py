@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.problem.data.headers import DIMENSIONS, Heading
-from orchestrator.problem.data.numbers import AmbiguousError, decimal_marks, parse_number
+from orchestrator.problem.data.numbers import AmbiguousError, decimal_marks, is_number, parse_number
 from orchestrator.problem.data.settings import TableOptions
 from orchestrator.problem.data.sheets import Cell
 from orchestrator.problem.data.text import folded, is_blank, listed, mentioned, quoted
@@ -21,6 +21,10 @@ Options = TypeVar("Options", bound=TableOptions)
 
 def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _are_names(cells: Sequence[Cell]) -> bool:
+    return len(set(cells)) == len(cells) and not any(map(is_number, cells))
 
 
 @dataclass(eq=False)
@@ -96,9 +100,18 @@ class Table(Generic[Options]):
         return columns[0] if columns else None
 
     def _are_conversions(self, columns: list[Column]) -> bool:
-        units = {column.heading.unit for column in columns}
-        filled = {tuple(cell != "" for cell in column.cells) for column in columns}
-        return len(units - {None}) == len(columns) and len(filled) == 1
+        converted = []
+        for column in columns:
+            if (unit := column.heading.unit) is None:
+                return False
+            converted.append(self.numbers(column)[0] * unit.scale + unit.offset)
+        # Allow for rounding, and for gauge beside absolute pressure.
+        slack = {"pressure": 1.2e5, "temperature": 0.6, "length": 0.6}
+        near = slack.get(DIMENSIONS.get(columns[0].heading.role, ""), 0.0)
+        return len({column.heading.unit for column in columns}) == len(columns) and all(
+            np.allclose(other, converted[0], rtol=0.01, atol=near, equal_nan=True)
+            for other in converted[1:]
+        )
 
     def numbers(self, column: Column) -> tuple[np.ndarray, list[Unit | None]]:
         """The numbers as written (NaN for blanks), and the unit that each cell itself gives."""
@@ -142,15 +155,16 @@ class Table(Generic[Options]):
         """Each row's unit: from the cell, a column of units, or the header, in that order."""
         heading = column.heading
         if heading.unknown_unit:
-            raise self.unknown_unit(None, heading.unknown_unit, heading.of or heading.role)
+            error = self.unknown_unit(None, heading.unknown_unit, heading.of or heading.role)
+            raise InputError(f"{error} To skip it, set {self.naming(column.header, 'ignore')}.")
         beside = next(filter(None, (self.one("unit", of) for of in (heading.role, *others))), None)
         if beside is None:
             return [unit or heading.unit for unit in in_cells]
         units = []
         for index, (unit, text) in enumerate(zip(in_cells, beside.texts(), strict=True)):
-            if unit is None and not is_blank(text) and column.cells[index] != "":
-                if (unit := parse_unit(text)) is None:
-                    raise self.unknown_unit(index, text, heading.role)
+            stated = unit is None and not is_blank(text) and column.cells[index] != ""
+            if stated and (unit := parse_unit(text)) is None:
+                raise self.unknown_unit(index, text, heading.role)
             units.append(unit or heading.unit)
         return units
 
@@ -170,24 +184,39 @@ class Table(Generic[Options]):
             if unit and unit.dimension != dimension:
                 message = f"column {quoted(column.header)} needs a unit such as "
                 raise self.refuse(index, f"{message}{EXAMPLES[dimension]}.")
-        if dimension == "length" and not any(units) and self._mentions_feet():
-            self.warn(f"column {quoted(column.header)} gives no unit, so it is read as metres.")
+        if dimension == "length" and not any(units) and np.isfinite(numbers).any():
+            self._check_metres(column)
         scales = np.array([unit.scale if unit else 1.0 for unit in units])
         return numbers * scales * (-1 if column.heading.downwards else 1)
 
-    def _mentions_feet(self) -> bool:
-        texts = [*self.titles, *(column.header for column in self.columns)]
-        return bool(mentioned(("ft", "feet"), " ".join(texts)))
+    def _check_metres(self, column: Column) -> None:
+        feet = ("ft", "feet")
+        if mentioned(feet, " ".join(self.titles)):
+            raise self.refuse(
+                None,
+                f"column {quoted(column.header)} gives no unit, and the title speaks of feet. Add "
+                "[m] or [ft] to the header.",
+            )
+        if mentioned(feet, " ".join(other.header for other in self.columns)):
+            self.warn(f"column {quoted(column.header)} gives no unit, so it is read as metres.")
 
     def well_column(self, known: Collection[str]) -> Column | None:
         """The column of well names. A header such as "name" or "id" must look the part."""
-        candidates = self.all("well") or self.all("label")
+        filled = [column for column in self.columns if any(cell != "" for cell in column.cells)]
+        exact, labels, unknown = (
+            [column for column in filled if column.heading.role == role]
+            for role in ("well", "label", "")
+        )
         names = {folded(name) for name in known}
-        for column in candidates:
-            if any(folded(as_text(cell)) in names for cell in column.cells):
+        for column in exact or labels + unknown:
+            texts = {folded(as_text(cell)) for cell in column.cells} & names
+            if texts and (column not in unknown or not all(map(is_number, texts))):
                 return column
-        if self.kind == "observations" and not self.all("well"):
-            candidates = [c for c in candidates if folded(c.header) == "name"]
+        if self.kind == "observations":
+            labels = [column for column in labels if folded(column.header) == "name"]
+        elif self.all("x") and filled[0] in unknown and _are_names(filled[0].cells):
+            labels.append(filled[0])
+        candidates = exact or labels
         named = [column for column in candidates if "name" in folded(column.header)]
         return next(iter(named or candidates), None)
 
@@ -258,7 +287,7 @@ class Table(Generic[Options]):
     def finish(self) -> list[str]:
         """The warnings, including what was matched loosely and what was not read."""
         for column in self.columns:
-            if column.read and column.heading.loose:
+            if column.read and column.heading.loose and not column.heading.unknown_unit:
                 self.warn(f"column {quoted(column.header)} is read as the {column.heading.role}.")
         unread = [
             quoted(column.header)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 _PLAIN_SIGNS = str.maketrans(
     dict.fromkeys("‐‑‒–—―−", "-")
@@ -60,7 +61,7 @@ def name_pattern(name: str) -> re.Pattern[str]:
     """Finds a name in folded text, where "WK-21" may be written wk21 or wk_21."""
     parts = re.findall(r"[^\W\d_]+|\d+", folded(name)) or [folded(name)]
     body = re.escape(parts[0])
-    for before, part in zip(parts, parts[1:], strict=False):
+    for before, part in pairwise(parts):
         gap = "+" if before.isdigit() and part.isdigit() else "*"
         body += rf"[\W_]{gap}{re.escape(part)}"
     return re.compile(rf"(?<![^\W_]){body}(?![^\W_])")

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from orchestrator.problem.data import dates
+from orchestrator.problem.data.headers import ALONG
 from orchestrator.problem.data.numbers import is_number
 from orchestrator.problem.data.readings import DataTable
 from orchestrator.problem.data.settings import NATURAL_STATE, seconds
@@ -60,7 +61,7 @@ def read_times(table: DataTable, start: datetime | None) -> np.ndarray:
 
 
 def _has_positions(table: DataTable) -> bool:
-    return any(table.all(role) for role in ("depth", "vertical_depth", "elevation"))
+    return any(table.all(role) for role in ALONG)
 
 
 def _read_column(
@@ -73,9 +74,9 @@ def _read_column(
     ]
     cells = [c if t and not w else "" for c, t, w in zip(column.cells, texts, written, strict=True)]
     numbers, units = table.numbers(Column(column.header, column.heading, cells))
-    if not all(cell == "" for cell in cells) and not is_dated:
+    if any(cell != "" for cell in cells) and not is_dated:
         units = table.units(column, units)
-    order = table.options.date_order or ""
+    order: str = table.options.date_order or ""
     if not order and len(orders := dates.date_orders(set(texts))) == 1:
         order = orders.pop()
     elif not order and orders:

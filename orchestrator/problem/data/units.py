@@ -38,6 +38,7 @@ def _ratios(dimension: str, amounts: dict[str, float], remark: str = "") -> dict
         for amount, size in _spellings("", amounts).items()
         for period, length in _spellings("", periods).items()
         for per in ("/", "p", "")
+        if per or amount + period != "tmin"
     }
 
 
@@ -117,7 +118,7 @@ def parse_unit(text: str) -> Unit | None:
     spelling = re.sub(r"[ _]per[ _]", "/", folded(text).replace("â°", "°"))
     spelling = re.sub(r"[ .·*]*(kg|s|h)\^?-1$", r"/\1", spelling)
     spelling = re.sub(r"[\s_.,()\[\]{}^-]", "", spelling)
-    spelling = re.sub(r"^(°|degrees?|deg)(?=[cfk])", "", spelling)
+    spelling = re.sub(r"^(°|degrees?|deg|[?\ufffd]+)(?=[cfk])", "", spelling)
     if spelling in _UNITS:
         return _UNITS[spelling]
     if found := _LENGTH_FROM.fullmatch(spelling):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.errors import suggest
-from orchestrator.problem.data.headers import DIMENSIONS
+from orchestrator.problem.data.headers import ALONG, DIMENSIONS
 from orchestrator.problem.data.layout import read_tables
 from orchestrator.problem.data.numbers import is_number
 from orchestrator.problem.data.settings import WellOptions, WellSettings, metres
@@ -18,7 +18,6 @@ from orchestrator.problem.data.table import Column, Table, as_text
 from orchestrator.problem.data.text import folded, quoted
 from orchestrator.problem.data.well import Well
 
-_ALONG = ("depth", "vertical_depth", "elevation")
 _SINGLE_ROLES = [
     role
     for role, dimension in DIMENSIONS.items()
@@ -57,13 +56,13 @@ def _is_feed_list(table: Table[WellOptions]) -> bool:
 def _is_log(table: Table[WellOptions]) -> bool:
     """Whether a sheet is something else, such as a downhole log kept in the same workbook."""
     roles = {column.heading.role for column in table.columns}
-    return roles <= {"", "well", "label", "unit", "comment", *_ALONG} and not _is_feed_list(table)
+    return roles <= {"", "well", "label", "unit", "comment", *ALONG} and not _is_feed_list(table)
 
 
 def _split_by_well(table: Table[WellOptions], known: Collection[str]) -> Iterator[WellRows]:
     if _is_feed_list(table):
         for column in table.columns:
-            if column.heading.role in _ALONG:
+            if column.heading.role in ALONG:
                 column.heading = replace(column.heading, role=f"feed_{column.heading.role}")
     for column in table.all("datum"):
         if not any(map(is_number, column.cells)):  # such as the name of a map datum
@@ -75,8 +74,11 @@ def _split_by_well(table: Table[WellOptions], known: Collection[str]) -> Iterato
     numbers = {role: table.measures(table.one(role)) for role in _SINGLE_ROLES}
     if not table.all("inclination"):
         numbers["inclination"] = 90 - np.abs(numbers["dip"])
-    for role in _ALONG:
+    for role in ALONG:
         feeds = [m for column in table.all(f"feed_{role}") for m in _listed(table, column)]
+        edges = (table.all(f"feed_{role}", edge) for edge in ("top", "bottom"))
+        for top, bottom in zip(*edges, strict=False):
+            feeds.append((table.measures(top) + table.measures(bottom)) / 2)
         numbers[f"feed_{role}"] = np.array(feeds).reshape(len(feeds), len(table.rows)).T
     rows: dict[str, list[int]] = defaultdict(list)
     names = table.well_names(known)
@@ -133,6 +135,8 @@ def _assemble(parts: list[WellRows], placed: list[str]) -> Well:
         shift = depth_shift(well, column, surveys[0].table.options.datum) if column else 0.0
         depths, track = follow_survey(surveys[0], top - [0, 0, shift])
         well = replace(well, track=track, depths=depths + shift)
+    else:
+        well = _slanted(well, plain)
     bottoms = [depth for part in parts for depth in _depths(well, part, "bottom_")]
     for part in plain:
         part.require(
@@ -148,6 +152,26 @@ def _assemble(parts: list[WellRows], placed: list[str]) -> Well:
     if len(well.depths) > 1 and max(feeds, default=0) > well.depths[-1] + 1:
         source.table.warn(f"a feed zone of {well.name} lies below the bottom of the well.")
     return replace(well, feed_zones=well.points_at(np.array(feeds)))
+
+
+def _slanted(well: Well, parts: list[WellRows]) -> Well:
+    """A straight hole to the bottom's coordinates, if they are given."""
+    for part in parts:
+        if len(part.given("bottom_x")) and len(part.given("bottom_y")):
+            plan = np.array([part.given("bottom_x")[0], part.given("bottom_y")[0]])
+            throw = float(np.linalg.norm(plan - well.head[:2]))
+            drops = _depths(well, part, "bottom_", ("vertical_depth", "elevation")) or [
+                np.sqrt(max(length**2 - throw**2, 0)) for length in _depths(well, part, "bottom_")
+            ]
+            if not drops or not 0.1 * throw < drops[0]:
+                raise part.table.refuse(
+                    int(part.rows[0]),
+                    f"the bottom of {well.name} is {throw:,.0f} m to the side of its wellhead, "
+                    'and not below it. Check its coordinates, and give a "total_depth".',
+                )
+            track = np.vstack([well.track, np.append(plan, well.datum - drops[0])])
+            return replace(well, track=track, depths=np.array([0.0, np.hypot(throw, drops[0])]))
+    return well
 
 
 def _no_head(part: WellRows, placed: list[str]) -> Exception:
@@ -190,15 +214,23 @@ def depth_shift(well: Well, column: Column, datum: float | str | None) -> float:
     return well.datum - float(well.head[2]) if column.heading.origin == "ground" else 0.0
 
 
-def _depths(
-    well: Well, part: WellRows, prefix: str, roles: tuple[str, ...] = _ALONG
-) -> list[float]:
+def _depths(well: Well, part: WellRows, prefix: str, roles: tuple[str, ...] = ALONG) -> list[float]:
     """Depths along the hole from the first of `roles` that the well's rows fill in."""
     for role in roles:
         if not len(numbers := part.given(prefix + role)):
             continue
-        column = part.table.all(prefix + role)[0]
+        column = next(c for c in part.table.columns if c.heading.role == prefix + role)
         shift = depth_shift(well, column, None)
+        if (
+            prefix
+            and (numbers < 0).all()
+            and not re.search("depth|md|vd|elev", folded(column.header))
+        ):
+            if role != "elevation":
+                part.table.warn(
+                    f"column {quoted(column.header)} is negative, so it is read as elevations."
+                )
+            role = "elevation"
         if role == "depth":
             depths = numbers + shift
         else:
