@@ -1,6 +1,7 @@
 """Reading the files that users type, however their editor saved them."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +14,8 @@ from orchestrator.errors import InputError, suggest
 MEGABYTE = 1_000_000
 MAX_SETTINGS_BYTES = 5 * MEGABYTE
 
+_MOST_REPAIRS = 1000
+_ODD_SPACES = re.compile("[\u00a0\u2000-\u200b\u202f\u2060\u3000\ufeff]+")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -66,14 +69,39 @@ def _likely_encodings(raw: bytes) -> tuple[str, ...]:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_SETTINGS_BYTES)
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        mend = "Text needs straight quotes, and decimals a point."
-        if "\\" in text:
-            mend += " Write paths with / instead of \\."
-        raise InputError(f"{path}: not valid TOML: {error}. {mend}") from None
+    lines = read_text(path, MAX_SETTINGS_BYTES).split("\n")
+    for _repair in range(_MOST_REPAIRS):
+        try:
+            return tomllib.loads("\n".join(lines))
+        except RecursionError:
+            raise InputError(f"{path}: not valid TOML: it is nested too deeply.") from None
+        except tomllib.TOMLDecodeError as error:
+            reason, _, place = str(error).rpartition(" (at ")
+        row, column = [int(n) - 1 for n in re.findall(r"\d+", place)] or [len(lines) - 1, 0]
+        line = lines[row]
+        # Text pasted from a web page has spaces that look plain. Only those that TOML trips on
+        # are replaced, so that names stay as they were typed.
+        if not (odd := _ODD_SPACES.match(line, column)):
+            break
+        lines[row] = f"{line[:column]} {line[odd.end() :]}"
+    raise InputError(
+        f"{path}, line {row + 1}: not valid TOML: {reason} in `{line.strip()[:80]}`. "
+        f"{_toml_mend(line, reason)}"
+    )
+
+
+def _toml_mend(line: str, reason: str) -> str:
+    if "overwrite" in reason or "twice" in reason:
+        return "It is given twice: keep one."
+    if line.lstrip().startswith("```"):
+        return "Delete this line, which belongs to the page that the text was copied from."
+    if "\\" in line:
+        return "Write paths with / instead of \\."
+    if re.search("[“”‘’„«»]", line):
+        return 'Replace its curly quotes with straight ones (").'
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        return "Write true and false in lower case."
+    return 'Write key = value, with text in straight quotes (") and decimals with a point.'
 
 
 class Settings(BaseModel):

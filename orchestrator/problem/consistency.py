@@ -1,19 +1,27 @@
 """Faults in a Waiwera input that Waiwera itself passes over in silence."""
 
 from collections.abc import Iterator
+from itertools import dropwhile
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, Field, StrictInt
+from pydantic import BaseModel, BeforeValidator, Field
 
 from orchestrator.errors import InputError
 from orchestrator.inputs import validate
 from orchestrator.mesh import Mesh
-from orchestrator.waiwera.model import Model, as_list, cell_rock_types, lookup, source_cells
+from orchestrator.waiwera.model import (
+    Model,
+    as_list,
+    cell_rock_types,
+    lookup,
+    source_cells,
+    zone_type,
+)
 from orchestrator.waiwera.output import OutputError, open_output
 
-_Cells = Annotated[list[StrictInt], BeforeValidator(as_list)]
+_Cells = Annotated[list[Annotated[float, Field(strict=True)]], BeforeValidator(as_list)]
 _Names = Annotated[list[str], BeforeValidator(as_list)]
 _Range = tuple[float, float] | None
 
@@ -89,7 +97,7 @@ def check_against_mesh(model: Model, file: Path, mesh: Mesh, mesh_name: str) -> 
         if cells and not 0 <= min(cells) <= max(cells) < count:
             stray = max(cells) if max(cells) >= count else min(cells)
             raise InputError(
-                f"{file}, {place}: names cell {stray}, but {size}, numbered from 0. {mend}"
+                f"{file}, {place}: names cell {stray:.0f}, but {size}, numbered from 0. {mend}"
             )
     for key, rows in _initial_arrays(model):
         if len(rows) != count:
@@ -99,8 +107,9 @@ def check_against_mesh(model: Model, file: Path, mesh: Mesh, mesh_name: str) -> 
         bare = cell_rock_types(model, mesh) < 0
     except InputError as error:
         raise InputError(f"{file}, {error}") from None
+    warnings = list(_ignored_zones(model, file))
     if not bare.any():
-        return []
+        return warnings
     covered = int(np.argmax(bare))
     listed = layout.rock is not None and not any(rock.zones for rock in layout.rock.types)
     if listed and covered and bare[covered:].all():
@@ -109,9 +118,20 @@ def check_against_mesh(model: Model, file: Path, mesh: Mesh, mesh_name: str) -> 
             f"{mend[:-1]}, or give the other cells a rock type."
         )
     return [
+        *warnings,
         f"{file.name}: {bare.sum():,} of {count:,} cells have no rock type (the first is cell "
-        f"{covered}). They keep Waiwera's default rock, which is not uncertain."
+        f"{covered}). They keep Waiwera's default rock, which is not uncertain.",
     ]
+
+
+def _ignored_zones(model: Model, file: Path) -> Iterator[str]:
+    zones = lookup(model, "mesh", "zones", default={})
+    for name in dropwhile(lambda name: zone_type(zones[name]) == "array", zones):
+        if zone_type(zones[name]) == "array":
+            yield (
+                f'{file.name}: Waiwera 1.5.1 loses the zone "{name}", a list of cells, because it '
+                "follows a zone of another type. Move it to the top of mesh.zones."
+            )
 
 
 def check_start_file(path: Path, model: Model, mesh: Mesh, mesh_name: str) -> None:
@@ -135,7 +155,7 @@ def check_start_file(path: Path, model: Model, mesh: Mesh, mesh_name: str) -> No
         )
 
 
-def _cell_lists(layout: _Layout) -> Iterator[tuple[str, list[int]]]:
+def _cell_lists(layout: _Layout) -> Iterator[tuple[str, list[float]]]:
     for index, rock in enumerate(layout.rock.types if layout.rock else []):
         yield _place("rock.types", index, rock), rock.cells
     for index, source in enumerate(layout.source or []):

@@ -32,6 +32,11 @@ class Files:
     def locate(self, name: str) -> Path:
         if path := self.find(name):
             return path
+        if not name.isprintable():
+            raise InputError(
+                f"{self.folders[0] / PROBLEM_FILE}: there is no file {name!r}. Between double "
+                "quotes, \\t and \\n are special: write paths with / instead of \\."
+            )
         wanted = self.folders[0] / plain_path(name)
         present = sorted(path.name for path in wanted.parent.glob("*") if is_file(path))
         raise InputError(
@@ -43,9 +48,6 @@ class Files:
         """The same search, made once `folder` has been tried."""
         pinned = {name: path for name, path in self._pinned.items() if not is_file(folder / name)}
         return Files([folder, *self.folders], pinned)
-
-    def pin(self, name: str, path: Path) -> None:
-        self._pinned.setdefault(name, path)
 
 
 def plain_path(name: str) -> Path:

@@ -15,16 +15,17 @@ from orchestrator.store.files import replacing, write_json
 if TYPE_CHECKING:
     from orchestrator.problem.problem import Problem
 
-_GENERATED_MESH = "generated-mesh.msh"
+# Waiwera is given these two by name, and cuts long paths.
+_MESH_STEM = "frozen-mesh"
+_START_FILE = "frozen-start.h5"
 _MOVED_FOLDER = "moved"
 _RESERVED = (PROBLEM_FILE, MOVED_FILE, _MOVED_FOLDER)
 
 
 def named_files(problem: "Problem") -> dict[str, Path]:
-    """Every file that the problem reads, by the name that it is asked for."""
+    """Every file that the problem reads but its mesh and start file, by the name asked for."""
     settings = problem.settings
-    names = [settings.mesh.file, problem.start_name, settings.truth.file]
-    names += [settings.truth.mesh.file if settings.truth.mesh else None]
+    names = [settings.truth.file, settings.truth.mesh.file if settings.truth.mesh else None]
     names += problem.python_files.sources
     for file in (*problem.model_files.values(), *problem.scenario_files.values()):
         names += file.file_names()
@@ -34,7 +35,7 @@ def named_files(problem: "Problem") -> dict[str, Path]:
 
 
 def freeze(problem: "Problem", folder: Path) -> None:
-    copy_files(_with_mesh(problem), folder)
+    copy_files(_frozen_files(problem), folder)
     # Last, so that a folder with this file is whole.
     with replacing(folder / PROBLEM_FILE) as partial:
         partial.write_text(_text(problem), encoding="utf-8")
@@ -58,7 +59,7 @@ def copy_files(files: Mapping[str, Path], folder: Path) -> None:
 
 def hashes(problem: "Problem") -> dict[str, str]:
     """Those of the frozen copy, so that they hold wherever the problem was loaded from."""
-    found = {name: sha256(path) for name, path in _with_mesh(problem).items()}
+    found = {name: sha256(path) for name, path in _frozen_files(problem).items()}
     return {PROBLEM_FILE: hashlib.sha256(_text(problem).encode()).hexdigest(), **found}
 
 
@@ -67,16 +68,19 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _with_mesh(problem: "Problem") -> dict[str, Path]:
-    return named_files(problem) | {_table(problem)["mesh"]["file"]: problem.mesh_file}
+def _frozen_files(problem: "Problem") -> dict[str, Path]:
+    start = {_START_FILE: problem.start_file} if problem.start_file else {}
+    return named_files(problem) | {_table(problem)["mesh"]["file"]: problem.mesh_file} | start
 
 
 def _table(problem: "Problem") -> Table:
+    start = {"start_file": _START_FILE} if problem.start_file else {}
     # Spelt out, since a later release may make another mesh or have other defaults.
     return problem.table | {
         "format": FORMAT,
         "title": problem.title,
-        "mesh": {"file": problem.settings.mesh.file or _GENERATED_MESH},
+        "mesh": {"file": _MESH_STEM + problem.mesh_file.suffix},
+        "stages": problem.table["stages"] | start,
         "eki": problem.eki.model_dump(),
     }
 

@@ -25,7 +25,10 @@ def init_example(folder: Path, name: str) -> list[str]:
         raise InputError(f'There is no bundled problem "{name}". {suggest(name, known)}')
     _check_free(folder)
     problem = load_problem(bundled("problems") / name)
-    _write(folder, named_files(problem), problem.file.read_text(encoding="utf-8"))
+    copies = named_files(problem)
+    if problem.settings.mesh.file:
+        copies[problem.settings.mesh.file] = problem.mesh_file
+    _write(folder, copies, problem.file.read_text(encoding="utf-8"))
     return [f"Copied the problem {name} to {folder}. Its settings are in {folder / PROBLEM_FILE}."]
 
 

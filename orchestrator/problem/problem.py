@@ -1,6 +1,7 @@
 """What is inverted: a mesh, a prior, the Waiwera inputs that it feeds, wells and data."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,13 @@ from orchestrator.problem import differences, freezing
 from orchestrator.problem.bindings import Bindings
 from orchestrator.problem.blocks import PythonFiles, kinds_bound_to
 from orchestrator.problem.consistency import check_against_mesh, check_start_file
-from orchestrator.problem.data import Sampler, feed_cells, load_observations, load_wells
+from orchestrator.problem.data import (
+    Observations,
+    Sampler,
+    feed_cells,
+    load_observations,
+    load_wells,
+)
 from orchestrator.problem.document import Table, find_problem, read_document
 from orchestrator.problem.files import PROBLEM_FILE, Files, find_beside
 from orchestrator.problem.meshes import load_mesh
@@ -62,11 +69,9 @@ class Problem:
         self.centre = self.prior.transform(np.zeros(self.prior.size))
         self.base_models = {stage: self.model(stage, self.centre) for stage in self.stages}
         self._check_models()
-        self.start_name, self.start_file = self._find_start_file()
+        self.start_file = self._find_start_file()
 
-        observations = load_observations(
-            settings.observations, self._planned_wells, files.locate, planned=True
-        )
+        observations = self._load_observations()
         self.sampler = Sampler(self.mesh, self._planned_wells, observations, self.base_models)
         self.wells, self.observations = self.sampler.wells, self.sampler.observations
         self.warnings += self.observations.warnings
@@ -115,10 +120,10 @@ class Problem:
         if self.settings.observations is None:
             tables = "[observations]" if self.settings.wells else "[wells] and [observations]"
             return f'{self.file}: there are no data to fit. Add {tables}, with file = "NAME.csv".'
-        if (blank := np.isnan(rows.value) & rows.fitted).any():
+        if np.isnan(rows.value).all():
             return (
-                f"{rows.place[int(blank.argmax())]}: the value is blank. Fill it in or delete the "
-                "row; or have `geoeki synthesise` fill every row from a made-up truth."
+                f"{rows.place[0]}: every value is blank, from this row on. Fill them in, or have "
+                "`geoeki synthesise` fill them from a made-up truth."
             )
         if not rows.fitted.any():
             return f"{self.file}, observations: every row is excluded or held out. Fit some."
@@ -196,7 +201,18 @@ class Problem:
             path = self.model_files[PRODUCTION].path
             self.warnings += self.bindings.check_reach(self.base_models[PRODUCTION], path, natural)
 
-    def _find_start_file(self) -> tuple[str | None, Path | None]:
+    def _load_observations(self) -> Observations:
+        """Tables with no values at all are a plan for `synthesise`. In others, a blank is a gap."""
+        arguments = (self.settings.observations, self._planned_wells, self.files.locate)
+        try:
+            return load_observations(*arguments)
+        except InputError:
+            with suppress(InputError):
+                if np.isnan((plan := load_observations(*arguments, planned=True)).value).all():
+                    return plan
+            raise
+
+    def _find_start_file(self) -> Path | None:
         model, model_path = self.base_models[NATURAL_STATE], self.model_files[NATURAL_STATE].path
         own = lookup(model, "initial", "filename")
         if name := self.settings.stages.start_file:
@@ -207,17 +223,16 @@ class Problem:
                 )
             path = self.files.locate(name)
         elif not own:
-            return None, None
-        elif found := self.files.find(name := own) or find_beside(model_path, own):
+            return None
+        elif found := self.files.find(own) or find_beside(model_path, own):
             path = found
-            self.files.pin(name, path)
         else:
             raise InputError(
                 f'{model_path}, initial.filename: "{own}" is not found. Put it beside the model, '
                 f"or set start_file under [stages] in {PROBLEM_FILE}."
             )
         check_start_file(path, model, self.mesh, self.mesh_name)
-        return name, path
+        return path
 
     @cached_property
     def _rock_of_cell(self) -> np.ndarray | None:

@@ -12,6 +12,7 @@ from orchestrator.errors import InputError
 from orchestrator.inputs import MAX_SETTINGS_BYTES, read_text
 from orchestrator.mesh.locate import find_cells
 from orchestrator.problem.data import Observations, Prediction, write_observations
+from orchestrator.problem.document import read_document
 from orchestrator.problem.files import is_file
 from orchestrator.problem.problem import Problem
 from orchestrator.store.files import replacing
@@ -176,11 +177,13 @@ def _pointing_at(problem: Problem, name: str) -> str:
     merged = problem.table["observations"]
     kept = {key: merged[key] for key in _KEPT_SETTINGS if key in merged}
     if merged != {"file": name, **kept}:
-        own = document.get("observations", {})
         table = tomlkit.table()
         for line in ["Before `geoeki synthesise`:", *tomlkit.dumps(merged).splitlines()]:
             table.add(tomlkit.comment(line))
-        inherited = [key for key in merged if key not in (*own, *kept, "file")]
+        parents = [read_document(folder, {})[0] for folder in problem.files.folders[1:2]]
+        inherited = [
+            k for p in parents for k in p.get("observations", ()) if k not in (*kept, "file")
+        ]
         table.update({"file": name, **kept, **dict.fromkeys(inherited, False)})
         document["observations"] = table.add(tomlkit.nl())
     document.setdefault("truth", tomlkit.table())["file"] = TRUTH_FILE

@@ -2,7 +2,9 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,16 +27,31 @@ DEFAULT_ROCK = {
 }
 NO_CELL = -1
 
+# Strings are matched too, so that what they hold is passed over.
+_LOOSE_JSON = re.compile(r'"(?:[^"\\]|\\.)*"|,(?=\s*[\]}])|(?<=\d)\.(?!\d)')
 _BOX_AXES = {"x": 0, "r": 0, "y": 1, "z": 2}
+_ZONE_TYPES = ("array", "box", "combine")
 
 
 def read_model(path: Path) -> dict[str, Any]:
+    """Like Waiwera, allow a trailing comma or point, and take the first of a repeated key."""
+    text = read_text(path, MAX_MODEL_BYTES)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. Give a Waiwera input.")
     try:
-        return parse_model(read_text(path, MAX_MODEL_BYTES))
+        with suppress(json.JSONDecodeError):
+            return parse_model(text, object_pairs_hook=_first_of_each)
+        mended = _LOOSE_JSON.sub(lambda m: {",": " ", ".": ".0"}.get(m[0], m[0]), text)
+        return parse_model(mended, object_pairs_hook=_first_of_each)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: {explain_json_error(error)}"
         ) from None
+
+
+def _first_of_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = dict(pairs)
+    return table if len(table) == len(pairs) else table | dict(reversed(pairs))
 
 
 def parse_model(text: str, **options: Any) -> dict[str, Any]:
@@ -98,15 +115,21 @@ def zone_cells(model: Model, mesh: Mesh, name: str) -> np.ndarray:
     return np.flatnonzero(_zone_mask(lookup(model, "mesh", "zones", default={}), mesh, name, ()))
 
 
+def zone_type(zone: Any) -> str:
+    if not isinstance(zone, Mapping):
+        return "array"
+    implied = "array" if "cells" in zone else "box" if zone.keys() & _BOX_AXES else "combine"
+    return str(zone.get("type", implied)).lower().rstrip()
+
+
 def _zone_mask(zones: Model, mesh: Mesh, name: str, parents: tuple[str, ...]) -> np.ndarray:
     if name not in zones:
         raise InputError(f'mesh.zones: there is no zone "{name}". {suggest(str(name), zones)}')
     if name in parents:
         raise InputError(f'mesh.zones: zone "{name}" is defined by itself. Break the circle.')
     zone = zones[name] if isinstance(zones[name], Mapping) else {"cells": zones[name]}
-    kind = str(zone.get("type", "")).lower() or (
-        "array" if "cells" in zone else "box" if zone.keys() & _BOX_AXES else "combine"
-    )
+    if (kind := zone_type(zone)) not in _ZONE_TYPES:
+        raise InputError(f'mesh.zones: "{name}" has type "{kind}". {suggest(kind, _ZONE_TYPES)}')
     if kind == "array":
         return np.isin(np.arange(mesh.cell_count), as_list(zone.get("cells")))
     mask = np.ones(mesh.cell_count, dtype=bool)
@@ -131,7 +154,7 @@ def _zone_mask(zones: Model, mesh: Mesh, name: str, parents: tuple[str, ...]) ->
 
 def cells_of_source(source: Model, model: Model, mesh: Mesh) -> list[int]:
     """One entry of "source" makes a source in each of these cells, each with the full rate."""
-    cells = as_list(source["cells"] if "cells" in source else source.get("cell"))
+    cells = [*map(int, as_list(source["cells"] if "cells" in source else source.get("cell")))]
     if "zones" not in source:
         return cells or [NO_CELL]
     zoned = (zone_cells(model, mesh, zone).tolist() for zone in as_list(source["zones"]))
@@ -158,7 +181,7 @@ def cell_rock_types(model: Model, mesh: Mesh) -> np.ndarray:
     """(N,) the index in `rock.types` of each cell's rock; -1 for Waiwera's default rock."""
     of_cell = np.full(mesh.cell_count, -1)
     for index, rock in enumerate(rock_types(model)):  # where two claim a cell, the later wins
-        of_cell[as_list(rock.get("cells"))] = index
+        of_cell[np.array(as_list(rock.get("cells")), dtype=np.int64)] = index
         for zone in as_list(rock.get("zones")):
             of_cell[zone_cells(model, mesh, zone)] = index
     return of_cell
