@@ -1,5 +1,6 @@
 """Finding the cell that holds a point, and interpolating between cell centres."""
 
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -37,21 +38,32 @@ def find_cells(mesh: Mesh, points: np.ndarray) -> np.ndarray:
     return found
 
 
-def _boxes_around(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of a point and a cell whose bounding box holds it."""
+@lru_cache(maxsize=2)
+def _search_trees(mesh: Mesh) -> list[tuple[np.ndarray, np.ndarray, KDTree]]:
+    """Cells, scale and tree for each size of cell: this keeps candidates few on a graded mesh."""
     lower, upper = mesh.cell_bounds
     centres, reach = (lower + upper) / 2, (upper - lower) / 2 + _TOUCHING
-    # One search for each size of cell keeps the candidates few on a graded mesh.
     sizes = np.ceil(np.log2(reach)).astype(int) @ 256 ** np.arange(mesh.dimension)
-    pairs = []
+    trees = []
     for size in np.unique(sizes):
         cells = np.flatnonzero(sizes == size)
         scale = reach[cells].max(axis=0)
-        close = KDTree(centres[cells] / scale).sparse_distance_matrix(
-            KDTree(points / scale, balanced_tree=False), 1.0, p=np.inf, output_type="ndarray"
-        )
-        which, cells = close["j"], cells[close["i"]]
-        boxed = (np.abs(points[which] - centres[cells]) <= reach[cells]).all(axis=1)
+        trees.append((cells, scale, KDTree(centres[cells] / scale)))
+    return trees
+
+
+def _boxes_around(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a point and a cell whose bounding box holds it."""
+    lower, upper = mesh.cell_bounds
+    pairs = []
+    for cells, scale, tree in _search_trees(mesh):
+        scaled = points / scale
+        near = np.flatnonzero(((scaled >= tree.mins - 1) & (scaled <= tree.maxes + 1)).all(axis=1))
+        asked = KDTree(scaled[near], balanced_tree=False, compact_nodes=False)
+        close = tree.sparse_distance_matrix(asked, 1.0, p=np.inf, output_type="ndarray")
+        which, cells = near[close["j"]], cells[close["i"]]
+        beyond = np.maximum(lower[cells] - points[which], points[which] - upper[cells])
+        boxed = (beyond <= _TOUCHING).all(axis=1)
         pairs.append((which[boxed], cells[boxed]))
     return np.concatenate([pair[0] for pair in pairs]), np.concatenate([pair[1] for pair in pairs])
 

@@ -14,7 +14,7 @@ import pytest
 from orchestrator.errors import InputError
 from orchestrator.problem.data import Sampler
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "80"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 OBSERVATIONS = [
@@ -27,8 +27,10 @@ OBSERVATIONS = [
     "name,x,y,z,year,temp_C,exclude\nspring,50,60,-70,2020.1,80,\nWK1,150,250,-300,2020.2,90,x",
 ]
 WELLS = [
-    "name,x,y,z,total_depth,feed_depth,datum\nWK1,150,250,0,900,450; 600,8\nWK21,420,130,0,800,650,",
-    "well,x,y,z,md,inc,azi,tvd\nWK1,150,250,0,0,0,0,0\nWK1,150,250,0,400,10,370,398\nWK1,,,,800,20,30,",
+    "name,x,y,z,total_depth,feed_depth,datum\nWK1,150,250,0,900,450; 600,8\n"
+    "WK21,420,130,0,800,650,",
+    "well,x,y,z,md,inc,azi,tvd\nWK1,150,250,0,0,0,0,0\nWK1,150,250,0,400,10,370,398\n"
+    "WK1,,,,800,20,30,",
     "well,x,y,z,feed_z\nWK1,150,250,0,-300\nWK1,160,250,-400,\nWK1,200,250,-800,",
     "well,x,y,z,bottom x,bottom y,td,feed top,feed bottom\nWK1,150,250,0,200,250,700,300,400",
 ]

@@ -57,7 +57,7 @@ FORMS = {
     "row of units": "\n".join(
         ["well,quantity,elevation,time,value,std,unit", ",,m,d,,,", *LINES[1:]]
     ),
-    "row of the same units": "\n".join([LINES[0], "-,-,(m),(d),-,-,-", *LINES[1:]]),
+    "row of the same units": "\n".join([LINES[0], "Units,-,(m),(d),-,-,-", *LINES[1:]]),
     "synonyms": "\n".join(["Well ID,Variable,mRSL,Days,Observed value,Sigma,Units", *LINES[1:]]),
     "wide": """Well,Depth (m),Time (weeks),Temp (°C),T error,P [MPa],P std,h (kJ/kg),h std
 WK1,300,,250.5,5.25
@@ -153,6 +153,7 @@ LOG = "depth_m,temp_degC\n100,50\n200,80\n"
         ({"log.csv": "Temperature (degC)\ndepth_m,WK21\n100,50\n200,80"}, {}),
         ({"log.csv": "Bore hole ref,depth_m,temp_degC\nWK21,100,50\nWK21,200,80"}, {}),
         ({"log.csv": "well,depth_m,temp_degC\nWK21,100,50\n,200,80"}, {}),
+        ({"WK21.csv": "Depth, temperature, pressure\n" + LOG.replace(",", ";")}, {}),
         ({"WK1.csv": LOG}, {"well": "WK21"}),
         ({"log.csv": LOG}, {"tables": {"log": {"well": "WK21"}}}),
         ({"WK21.txt": "depth (m) temp (degC)\n  100   50\n  200   80"}, {}),
@@ -253,6 +254,7 @@ def test_a_log_from_before_production_is_of_the_natural_state(field):
         ('WK1,"1,234","50,5"', {}, 1.234),
         ('WK1,1.234,"50,5"', {}, 1234),
         ("WK1,1.234,50", {}, 1.234),
+        ('WK1,"1,234","150,125"', {}, 1.234),
         ('WK1,"1,234",50', {"decimal": ","}, 1.234),
         ('WK1,"1,234",50', {"decimal": "."}, 1234),
     ],
@@ -322,6 +324,7 @@ LONG = "well,quantity,depth,value,std,unit\n"
         ("well,date,P_bara\nWK1,2020-04-03,10", {}, "row 2: .*start ="),
         ("well,date,P_bara\nWK1,2020-02-30,10", {}, "row 2: .*not a date"),
         ("well,time,P_bara\nWK1,10,10", {}, "row 2: .*no unit of time"),
+        ("well,type,t,obs,unit\nWK1,pressure,10,5,MPa", {}, "row 2: .*no unit of time"),
         ("well,year,month,P_bara\nWK1,2020,3,10", {}, "all give the time"),
         ("well,depth,pressure\nWK1,100,10", {}, "row 2: the pressure has no unit"),
         (LONG + "WK1,temperature,100,50,0,degC", {}, "row 2: the error .* more than zero"),

@@ -112,6 +112,7 @@ def test_a_real_survey_gives_its_own_coordinates_from_its_angles(field, shared):
         ("name,x,y\nA1,1,2", "row 1: no column gives the wellhead's elevation"),
         (HEAD + "A2,5,,7", "row 3: the wellhead's y is blank"),
         (HEAD + "a1,5000,2000,310", "row 3: A1 is already placed"),
+        (HEAD + "A1,1005,2000,298", "row 3: A1 is already placed"),
         ("name,lat,lon,z\nA1,-38,176,300", "longitude and latitude"),
         ("name,x,y,z,feed_depth\nA1,0,0,0,-500", "row 2: .*positive downwards"),
         ({"w.csv": HEAD, "s.csv": "well,md,inc,azi\nA 1,0,0,0"}, 'row 2: .*Did you mean "A1"'),

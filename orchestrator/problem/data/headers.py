@@ -251,7 +251,8 @@ def _role_in_well(words: list[str], unit: Unit | None) -> str:
         ("feed", r"(main |major |minor |primary )?(feed ?(zone|point)?s?|\bfz\b)"),
         (
             "bottom",
-            r"bottom ?(hole)?|total|\btd\b|\bmax(imum)?\b|drilled(?= depth)|(?<=depth )drilled|length|\bbase\b|\btoe\b",
+            r"bottom ?(hole)?|total|length|\b(td|max|maximum|base|toe)\b"
+            r"|drilled(?= depth)|(?<=depth )drilled",
         ),
         ("datum", r"datum|\b(r?kb|rf|rt|df)\b|(rig|drill) ?floor|kelly bushing|rotary table"),
     ):

@@ -113,7 +113,7 @@ def _no_table(kind: str, file: str, sheets: list[Sheet]) -> InputError:
 
 
 def _has_data(row: Row) -> bool:
-    return any(is_number(cell) for cell in row if cell != "")
+    return any(map(is_number, row))
 
 
 @dataclass
@@ -260,9 +260,11 @@ class _Reader(Generic[Options]):
             self._name_from_above(table, rows[start - 1])
 
     def _with_unit(self, header: str, unit: str) -> str:
-        own = self.meaning(header)[0].unit
-        repeated = own is not None and own == parse_unit(unit)
-        return f"{header} [{unit}]" if header and unit.strip("-") and not repeated else header
+        own, parsed = self.meaning(header)[0], parse_unit(unit)
+        unitless = own.role in ("well", "label", "quantity", "unit", "comment", "use", "reason")
+        if not header or not unit.strip("-") or unitless or (parsed and parsed == own.unit):
+            return header
+        return f"{header} [{unit}]"
 
     def _starts_section(self, text: str) -> bool:
         """Whether a line within a table says whose rows follow, as "Well WK2" does."""
@@ -290,10 +292,10 @@ class _Reader(Generic[Options]):
             return False
         if _COMMENT.match(first) or _SUMMARY.fullmatch(folded(first)):
             return first not in self.wells
+        if _has_data(row) or looks_like_date(first):
+            return False
         if not re.search(r"[^\W_]", "".join(map(as_text, row))):  # a ruled line
             return True
-        if is_number(first) or _has_data(row) or looks_like_date(first):
-            return False
         role = meanings[filled[0][0]][0].role if filled[0][0] < len(meanings) else ""
         if self.kind == "wells" and role in ("well", "label") and len(first.split()) < 3:
             return first.endswith(":")  # otherwise it is a well with no coordinates

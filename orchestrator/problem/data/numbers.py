@@ -8,7 +8,9 @@ from orchestrator.problem.data.sheets import Cell
 from orchestrator.problem.data.text import is_blank, plain, quoted
 from orchestrator.problem.data.units import Unit, parse_unit
 
-_SIMPLE = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
+_BARE = re.compile(r"-?([0-9]+(?:([.,])[0-9]+)?)")  # nearly every cell, so it has a quick path
+_DIGIT = re.compile(r"\d")
+_ACCOUNTANTS_NEGATIVE = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _NUMBER = re.compile(
     r"(?:± ?|\+/- ?)?([-+]?) ?((?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d|[.,]\d)[\d.,]*)"
     r"(?:(?:[eEdD]| ?[x×] ?10\^)([-+]?\d{1,3}))? ?(.*)",
@@ -27,16 +29,20 @@ class AmbiguousError(ValueError):
 
 def _parts(text: str) -> tuple[str, str, str | None, str] | None:
     """Sign, digits, exponent and what follows."""
+    if not _DIGIT.search(text) or len(text) > 100:
+        return None
     text = plain(text).removeprefix("=").strip('"').removeprefix("'")
-    if negative := re.fullmatch(r"\(([\d.,' ]+)\)|([\d.,' ]+)-", text):  # accountants' forms
+    if negative := _ACCOUNTANTS_NEGATIVE.fullmatch(text):
         text = f"-{negative[1] or negative[2]}"
-    found = _NUMBER.fullmatch(text) if len(text) < 100 else None
+    found = _NUMBER.fullmatch(text)
     return (found[1], found[2], found[3], found[4]) if found else None
 
 
 def is_number(cell: Cell) -> bool:
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or _BARE.fullmatch(cell):
         return True
+    if not cell or cell[0].isalpha():
+        return False
     parts = _parts(cell)
     return parts is not None and (not parts[3] or parse_unit(parts[3]) is not None)
 
@@ -44,11 +50,11 @@ def is_number(cell: Cell) -> bool:
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
     marks: set[str] = set()
-    for cell in cells:
+    for cell in set(cells):
         if not isinstance(cell, str):
             continue
-        if simple := _SIMPLE.fullmatch(cell):
-            marks.update("." if simple[1] else "")
+        if bare := _BARE.fullmatch(cell):
+            marks.update("" if _EITHER_WAY.fullmatch(bare[1]) else bare[2] or "")
         elif (parts := _parts(cell)) and is_number(cell):
             marks.update(_proven_mark(parts[1], parts[2]))
     return marks
@@ -64,14 +70,21 @@ def _proven_mark(digits: str, exponent: str | None) -> str:
     return fitting[0] if len(fitting) == 1 else ""
 
 
+def _is_plain(text: str, mark: str) -> bool:
+    bare = _BARE.fullmatch(text)
+    return bare is not None and (bare[2] == mark or not _EITHER_WAY.fullmatch(bare[1]))
+
+
 def parse_number(cell: Cell, mark: str) -> tuple[float, Unit | None]:
     """The number (NaN for a blank) and any unit after it.
 
     `mark` is the decimal mark to assume in a form like 1,234, or empty if it is not known.
     """
     unit = None
-    if not isinstance(cell, str) or _SIMPLE.fullmatch(cell):
-        number = float(cell)
+    if not isinstance(cell, str):
+        number = cell
+    elif _is_plain(cell, mark):
+        number = float(cell.replace(",", "."))
     elif is_blank(cell):
         return math.nan, None
     else:
@@ -92,4 +105,4 @@ def parse_number(cell: Cell, mark: str) -> tuple[float, Unit | None]:
         number = float(f"{sign}{digits}e{exponent or 0}")
     if not abs(number) < 1e18:
         raise ValueError(f"{quoted(cell)} is too large")
-    return number, unit
+    return (number if abs(number) > 1e-100 else 0.0), unit

@@ -15,7 +15,6 @@ from orchestrator.problem.data.text import folded, quoted
 from orchestrator.problem.data.well import Well
 from orchestrator.problem.data.well_tables import depth_shift
 
-
 _SAME_LEVEL = 5.0  # m
 
 

@@ -45,6 +45,9 @@ def read_values(table: DataTable, in_use: np.ndarray, planned: bool) -> Iterator
     """`in_use` marks the rows that must make sense. `planned` keeps rows that have no value."""
     columns: list[Column | None] = []
     is_long = bool(table.all("quantity") and table.all("value"))
+    for column in table.all("temperature") if is_long else ():
+        if squeezed(column.header) == "t":  # beside "quantity" and "value", this is the time
+            column.heading = Heading("time")
     is_wide = not is_long and any(map(table.all, QUANTITIES))
     for role in ("value", *QUANTITIES):
         for well in dict.fromkeys(column.well for column in table.columns):

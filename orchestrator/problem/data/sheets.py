@@ -67,8 +67,10 @@ def _merit(text: str, separator: str, headings_in: Callable[[Row], int]) -> tupl
     with suppress(csv.Error):  # reported, if this separator wins, when the whole file is read
         rows.extend(islice(_split(text[:100_000], separator), HEADER_WITHIN))
     most = max(map(headings_in, rows), default=0)
+    # A title may list quantities too, so count the numbers that come apart cleanly as well.
+    numbers = sum(bool(re.fullmatch(r"[-+\d.,]+", str(cell))) for row in rows for cell in row)
     # Spaces also split titles and headers into words, so they are the last resort.
-    return most >= 2 and " " not in separator, most
+    return most >= 2 and " " not in separator, most * (1 + numbers)
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:

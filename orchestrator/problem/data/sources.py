@@ -120,9 +120,7 @@ def with_feeds_from_sources(mesh: Mesh, wells: Mapping[str, Well], model: Model)
     """
     axes = mesh_axes(mesh, model)
     unfed = [name for name, well in wells.items() if not len(well.feed_zones)]
-    points = [
-        wells[name].points_at(np.linspace(*wells[name].depths[[0, -1]], 500)) for name in unfed
-    ]
+    points = [wells[name].points_at(np.linspace(0, wells[name].depths[-1], 500)) for name in unfed]
     along = find_cells(mesh, np.reshape(points, (-1, 3))[:, axes]).reshape(-1, 500)
     crossed: dict[str, list[int]] = {name: [] for name in wells}
     for name, passed in zip(unfed, along, strict=True):

@@ -147,10 +147,12 @@ def _join_coordinates(
     lengths = np.linalg.norm(steps, axis=1)
     # Holes start downwards; anything else is a second wellhead, or other coordinates.
     moved = np.flatnonzero(lengths > _NEAR)
-    if len(moved) and moved[0] < 2 and -steps[moved[0], 2] < 0.3 * lengths[moved[0]]:
+    first = int(moved[0]) if len(moved) else len(lengths) - 1
+    sideways = first < 2 and -steps[first, 2] < 0.3 * lengths[first]
+    if sideways or -offsets[:, 2].min() < _NEAR:
         raise survey.table.refuse(
-            int(survey.rows[moved[0]]),
-            f"{survey.name} is already placed {lengths[moved[0]]:,.0f} m from here, and this "
+            int(survey.rows[first]),
+            f"{survey.name} is already placed {lengths[first]:,.0f} m from here, and this "
             "point is not down the hole from there. Correct the name or the coordinates.",
         )
     depths = survey["depth"] if survey.varies("depth") else np.cumsum(lengths)

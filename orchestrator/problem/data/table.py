@@ -149,7 +149,15 @@ class Table(Generic[Options]):
     @cached_property
     def _decimal_marks(self) -> set[str]:
         numeric = [c for c in self.columns if c.heading.role in (*DIMENSIONS, "value", "std")]
-        return decimal_marks(cell for column in numeric for cell in column.cells)
+        if marks := decimal_marks(cell for column in numeric for cell in column.cells):
+            return marks
+        # No well is thousands of degrees hot.
+        hot = [cell for column in self.all("temperature") for cell in column.cells]
+        return {
+            mark
+            for mark in ".,"
+            if any(mark in c for c in hot if isinstance(c, str) and is_number(c))
+        }
 
     def units(self, column: Column, in_cells: list[Unit | None], *others: str) -> list[Unit | None]:
         """Each row's unit: from the cell, a column of units, or the header, in that order."""

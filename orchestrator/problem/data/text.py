@@ -41,6 +41,7 @@ def squeezed(text: str) -> str:
     return re.sub(r"[\W_]", "", folded(text))
 
 
+@lru_cache(maxsize=4096)
 def is_blank(text: str) -> bool:
     return _NO_VALUE.fullmatch(folded(text)) is not None
 

@@ -49,14 +49,14 @@ def read_times(table: DataTable, start: datetime | None) -> np.ndarray:
             f'column {quoted(clocks[0].header)} has times of day but no dates. Add a "date" '
             f"column, or, for a natural-state log, set {table.naming(clocks[0].header, 'ignore')}.",
         )
-    for column in table.columns:
-        if not column.heading.role and column.heading.unit and not _has_positions(table):
-            if column.heading.unit.dimension == "time":
-                raise table.refuse(
-                    None,
-                    f'column {quoted(column.header)} may be the time. Call it "time", with its '
-                    f"unit, or set {table.naming(column.header, 'ignore')}.",
-                )
+    for column in () if _has_positions(table) else table.columns:
+        unit = column.heading.unit
+        if not column.heading.role and unit and unit.dimension == "time":
+            raise table.refuse(
+                None,
+                f'column {quoted(column.header)} may be the time. Call it "time", with its unit, '
+                f"or set {table.naming(column.header, 'ignore')}.",
+            )
     return np.full(len(table.rows), math.nan)
 
 
