@@ -38,3 +38,22 @@ def waiwera():
     if not os.environ.get("WAIWERA"):
         pytest.skip("set WAIWERA to a Waiwera 1.5 executable")
     return os.environ["WAIWERA"]
+
+
+@pytest.fixture
+def bench(tmp_path):
+    from bench import Bench
+
+    bench = Bench(tmp_path)
+    yield bench
+    bench.close()
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    """A finished run of the tiny problem, with nothing going wrong. Read it; do not change it."""
+    from bench import Bench
+
+    bench = Bench(tmp_path_factory.mktemp("undisturbed"))
+    bench.output = bench.run()
+    return bench

@@ -87,11 +87,15 @@ def synthesise(
     """Draw a truth, simulate it, and write noisy observations into the problem's folder."""
     from orchestrator.controller.synthesis import synthesise
     from orchestrator.jobs.profile import Profile
+    from orchestrator.problem.init import init_example
 
     chosen = profile_from(profile) or Profile()
     loaded = problem_from(problem, None)
-    synthesise(loaded, seed, chosen)
-    print(f"Wrote {len(loaded.observations)} observations and their truth in {loaded.folder}.")
+    if not Path(problem).exists():  # a bundled problem, which other runs rely on
+        init_example(Path(loaded.name), loaded.name)
+        print(f"Working on a copy of the bundled problem, in ./{loaded.name}.")
+        loaded = problem_from(loaded.name, None)
+    print(*synthesise(loaded, seed, chosen), sep="\n")
 
 
 def simulate(model: Annotated[Path, typer.Argument(metavar="MODEL.json")]) -> None:

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from orchestrator.store.attempt import Attempt, Outcome, Plan, Stage
 from orchestrator.waiwera import run_control
 from orchestrator.waiwera.log import Log
 from orchestrator.waiwera.model import lookup
-from orchestrator.waiwera.output import OutputError
+from orchestrator.waiwera.output import OutputError, open_output
 from orchestrator.waiwera.run_control import Model
 from orchestrator.waiwera.states import check_state
 from orchestrator.waiwera.verdict import Reason
@@ -55,10 +56,13 @@ def prepare(
     for name, model in models.items():
         model = run_control.with_files(model, mesh, only_final_output=name == NATURAL_STATE)
         if stages:
-            model = run_control.starting_from(model, attempt.output(stages[-1].name).name)
+            before = stages[-1].name
+            has_minc = bool(lookup(models[before], "mesh", "minc"))
+            model = run_control.starting_from(model, attempt.output(before).name, has_minc)
         elif start.file:
             filename = os.path.relpath(start.file, attempt.folder)
-            model = run_control.starting_from(model, filename, start.first_step)
+            has_minc = bool(lookup(model, "mesh", "minc")) and _holds_minc_cells(start.file)
+            model = run_control.starting_from(model, filename, has_minc, start.first_step)
         elif files.cold_start:
             filename = os.path.relpath(files.cold_start, attempt.folder)
             model = run_control.starting_from_own_file(model, filename)
@@ -77,6 +81,12 @@ def prepare(
         if copied:
             plan = replace(earlier_plan, stages=earlier_plan.stages[:copied] + plan.stages[copied:])
     attempt.write_plan(plan)
+
+
+def _holds_minc_cells(state: Path) -> bool:
+    with suppress(OutputError), open_output(state) as output:
+        return output.has_minc
+    return False  # the job's wrapper will refuse the file
 
 
 def is_ready(attempt: Attempt) -> bool:

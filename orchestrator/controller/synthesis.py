@@ -8,7 +8,8 @@ from orchestrator.problem import Problem
 from orchestrator.problem.synthesis import truth_problem, write_synthetic
 
 
-def synthesise(problem: Problem, seed: int, profile: Profile) -> None:
+def synthesise(problem: Problem, seed: int, profile: Profile) -> list[str]:
+    """Returns notes for the user."""
     truth = truth_problem(problem)
     white = generator(seed, 0, Purpose.TRUTH).standard_normal(truth.prior.size)
     try:
@@ -17,4 +18,5 @@ def synthesise(problem: Problem, seed: int, profile: Profile) -> None:
         raise RunStopped(
             f"{stop} Nothing was written; another --seed draws another truth."
         ) from None
-    write_synthetic(problem, truth, white, single.prediction, generator(seed, 0, Purpose.NOISE))
+    rng = generator(seed, 0, Purpose.NOISE)
+    return write_synthetic(problem, truth, white, single.prediction, rng)

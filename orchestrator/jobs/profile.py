@@ -87,6 +87,7 @@ class Profile(Settings):
     ] = ()
     max_running: Count | None = None
     keep: Literal["needed", "all"] = "needed"
+    report: bool = True
     cluster_retries: Annotated[int, Field(ge=0, le=100)] = 2
 
     stall_watch: bool = True

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from orchestrator.mesh.geometry import Faces
 
@@ -27,6 +25,9 @@ class Columns:
 
 
 def find_columns(centroids: np.ndarray, faces: Faces) -> Columns:
+    from scipy.sparse import coo_array  # slow to import, and a job's wrapper has no need of it
+    from scipy.sparse.csgraph import connected_components
+
     cell_count = len(centroids)
     level = np.abs(faces.normals[:, -1]) > _NEARLY_LEVEL
     stacked = faces.cells[level & (faces.cells[:, 1] >= 0)]

@@ -1,19 +1,21 @@
 """A batch's arrays: the particles, and one row of each result for each particle."""
 
+import io
+import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-import h5py
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from orchestrator.store.batch import Batch
 from orchestrator.store.files import DamagedFile, replacing
 
 _LARGEST_HELD_ROW = 4096
-_STORAGE = {"compression": "gzip", "compression_opts": 1, "fletcher32": True}
+_COUNT = "count"
 
 
 def write_particles(batch: Batch, particles: np.ndarray, **update: float | None) -> None:
@@ -38,24 +40,25 @@ def read_particles(batch: Batch) -> np.ndarray:
 
 
 class ResultWriter:
-    """Long rows go straight to the file, so memory does not grow with the mesh."""
+    """Long rows go straight to the file, so memory does not grow with the mesh.
 
-    def __init__(self, file: h5py.File, particle_count: int) -> None:
-        self._file = file
+    The file is a NumPy archive, since HDF5 can lose a write to a full disk without raising.
+    A table of short rows is the member NAME, and a long row is the member NAME@PARTICLE.
+    """
+
+    def __init__(self, archive: zipfile.ZipFile, particle_count: int) -> None:
+        self._archive = archive
         self._particle_count = particle_count
-        self._tables: dict[str, np.ndarray | h5py.Dataset] = {}
+        self._tables: dict[str, np.ndarray] = {}
 
     def put(self, name: str, particle: int, row: np.ndarray | float) -> None:
         """Rows that are never put read as NaN."""
         row = np.asarray(row, dtype=float)
+        if row.size > _LARGEST_HELD_ROW:
+            self._write(f"{name}@{particle}", row)
+            return
         if name not in self._tables:
-            shape = (self._particle_count, *row.shape)
-            if row.size <= _LARGEST_HELD_ROW:
-                self._tables[name] = np.full(shape, np.nan)
-            else:
-                self._tables[name] = self._file.create_dataset(
-                    name, shape, float, chunks=(1, *row.shape), fillvalue=np.nan, **_STORAGE
-                )
+            self._tables[name] = np.full((self._particle_count, *row.shape), np.nan)
         self._tables[name][particle] = row
 
     def put_whole(self, name: str, table: np.ndarray) -> None:
@@ -63,48 +66,67 @@ class ResultWriter:
 
     def finish(self) -> None:
         for name, table in self._tables.items():
-            if isinstance(table, np.ndarray):
-                self._file.create_dataset(name, data=table, **(_STORAGE if table.size else {}))
+            self._write(name, table)
+        self._write(_COUNT, np.array(self._particle_count))
+
+    def _write(self, name: str, array: np.ndarray) -> None:
+        content = io.BytesIO()
+        np.save(content, array)
+        self._archive.writestr(f"{name}.npy", content.getbuffer())
 
 
 @contextmanager
 def writing_results(batch: Batch, particle_count: int) -> Iterator[ResultWriter]:
     for leftover in batch.folder.glob(".*.partial"):
         leftover.unlink()
-    # Through a Python file, a full disk is a plain OSError and not a crash inside HDF5.
-    with (
-        replacing(batch.results_file) as partial,
-        partial.open("w+b") as stream,
-        h5py.File(stream, "w") as file,
-    ):
-        writer = ResultWriter(file, particle_count)
-        yield writer
-        writer.finish()
+    with replacing(batch.results_file) as partial:
+        archive = zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+        try:
+            writer = ResultWriter(archive, particle_count)
+            yield writer
+            writer.finish()
+            archive.close()
+        finally:
+            with suppress(OSError, ValueError):  # let the first error be the one that is seen
+                archive.close()
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[h5py.File]:
+def _reading(path: Path) -> Iterator[NpzFile]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
-            yield file
+        with path.open("rb") as file, NpzFile(file) as archive:
+            yield archive
     except FileNotFoundError:
         raise DamagedFile(path, "is missing") from None
-    except (OSError, KeyError, RuntimeError):
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError):
         raise DamagedFile(path) from None
 
 
 def read_result(batch: Batch, name: str, particle: int | None = None) -> np.ndarray:
-    with _reading(batch.results_file) as file:
-        return file[name][() if particle is None else particle]
+    with _reading(batch.results_file) as archive:
+        if name in archive:
+            return archive[name][() if particle is None else particle]
+        members = (member.partition("@") for member in archive.files)
+        rows = {int(number) for table, _, number in members if table == name}
+        shape = archive[f"{name}@{min(rows)}"].shape
+        wanted = range(int(archive[_COUNT])) if particle is None else [particle]
+        table = np.full((len(wanted), *shape), np.nan)
+        for at, row in enumerate(wanted):
+            if row in rows:
+                table[at] = archive[f"{name}@{row}"]
+        return table if particle is None else table[0]
 
 
-def result_names(batch: Batch, group: str = "/") -> list[str]:
-    with _reading(batch.results_file) as file:
-        return list(file.get(group, ()))
+def result_names(batch: Batch, group: str = "") -> list[str]:
+    with _reading(batch.results_file) as archive:
+        tables = {member.partition("@")[0] for member in archive.files} - {_COUNT}
+    return sorted(
+        name for folder, _, name in (t.rpartition("/") for t in tables) if folder == group
+    )
 
 
 def value_table(name: str) -> str:
-    """Where a named value is stored. HDF5 would take a slash in its name for a folder."""
+    """Where a named value is stored. Its name may hold a slash or an @."""
     return f"values/{quote(name, safe=' ')}"
 
 

@@ -24,7 +24,7 @@ class Batch:
 
     @property
     def results_file(self) -> Path:
-        return self.folder / "results.h5"
+        return self.folder / "results.npz"
 
     @property
     def scenario_folder(self) -> Path:

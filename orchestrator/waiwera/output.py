@@ -36,6 +36,10 @@ class Output:
         return len(self._cell_index)
 
     @property
+    def has_minc(self) -> bool:
+        return "minc" in self._file
+
+    @property
     def cell_field_names(self) -> list[str]:
         return list(self._file.get("cell_fields", ()))
 

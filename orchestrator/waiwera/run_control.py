@@ -48,10 +48,12 @@ def starting_from_own_file(model: Model, filename: str) -> Model:
     return model | {"initial": {**model["initial"], "filename": filename}}
 
 
-def starting_from(model: Model, filename: str, first_step: float | None = None) -> Model:
-    """A copy that starts from the last state of an earlier run of the same model."""
+def starting_from(
+    model: Model, filename: str, has_minc: bool, first_step: float | None = None
+) -> Model:
+    """A copy that starts from the last state of an earlier run, which may have had MINC cells."""
     initial: Model = {"filename": filename}
-    if lookup(model, "mesh", "minc"):
+    if has_minc:
         initial["minc"] = True
     if (tracer := lookup(model, "initial", "tracer")) is not None:
         initial["tracer"] = tracer

@@ -1,0 +1,105 @@
+"""A user's folder with a tiny problem in it, and the `geoeki` command to run there."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import tomlkit
+from stand_in import StandIn
+
+from orchestrator import load_problem, open_run
+
+TINY = Path(__file__).with_name("tiny")
+GEOEKI = [sys.executable, "-m", "orchestrator"]
+
+
+class Bench:
+    def __init__(self, folder, environment=None, **stand_in):
+        self.folder = folder
+        self.environment = os.environ | (environment or {})
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of start-ups add up
+        self.problem = Path(shutil.copytree(TINY, folder / "tiny"))
+        self.run_folder = folder / "runs" / "tiny"
+        self.simulator = StandIn(folder / "kit", load_problem(TINY), **stand_in)
+        self._started = []
+        self.profile()
+
+    def profile(self, **keys):
+        """Write the profile that `run` uses; None removes a key."""
+        keys = {"command": self.simulator.command, "max_running": 2, "report": False} | keys
+        text = tomlkit.dumps({key: value for key, value in keys.items() if value is not None})
+        (self.folder / "profile.toml").write_text(text, encoding="utf-8")
+
+    def start(self, *arguments, **options):
+        process = subprocess.Popen(
+            [*GEOEKI, *map(str, arguments or ["run", "tiny", "--profile", "profile.toml"])],
+            cwd=self.folder,
+            env=self.environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+            **options,
+        )
+        self._started.append(process)
+        return process
+
+    def finish(self, process, code=0, timeout=300):
+        output = process.communicate(timeout=timeout)[0]
+        assert process.returncode == code, output
+        assert "Traceback" not in output, output
+        return output
+
+    def geoeki(self, *arguments, code=0):
+        return self.finish(self.start(*arguments), code)
+
+    def run(self, *arguments, code=0):
+        return self.geoeki("run", "tiny", "--profile", "profile.toml", *arguments, code=code)
+
+    def status(self):
+        return json.loads(self.geoeki("status", self.run_folder, "--json"))
+
+    def numbers(self):
+        return numbers(self.run_folder)
+
+    def attempt_file(self, path):
+        return json.loads((self.run_folder / "iterations" / path).read_text())
+
+    def close(self):
+        for process in self._started:
+            with process:
+                process.kill()
+        if self.run_folder.is_dir():
+            (self.run_folder / "cancel").touch()  # ends any worker that a test left behind
+
+
+def numbers(folder):
+    """Everything that a run computed, as bytes, so that equal means bit for bit."""
+    return [
+        {
+            "t": iteration.t,
+            "starts": iteration.starts,
+            "particles": iteration.particles.tobytes(),
+            "predictions": np.nan_to_num(iteration.predictions, nan=-1).tobytes(),
+            **{name: value.tobytes() for name, value in iteration.values.items()},
+        }
+        for iteration in open_run(folder).iterations
+    ]
+
+
+def wait_until(condition, seconds=120, pause=0.02):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(pause)
+    return result
+
+
+def is_alive(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return bool(state.stdout.strip()) and not state.stdout.strip().startswith("Z")

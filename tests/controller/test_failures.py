@@ -1,0 +1,111 @@
+"""Simulations that go wrong, and what the controller makes of them."""
+
+import numpy as np
+import pytest
+from bench import Bench, is_alive
+
+from orchestrator import open_run
+
+FAULTS = {
+    "abort": "aborted",
+    "crash": "crashed",
+    "crawl": "stalled",
+    "absurd": "implausible prediction",
+    "memory": "out of memory",
+    "truncate": "unreadable output",
+    "kill": "killed",
+    "hang": "timed out",
+}
+
+
+@pytest.fixture(scope="module")
+def ravaged(tmp_path_factory):
+    """Eight of eleven particles (73 %) fail in the prior, each in its own way."""
+    bench = Bench(tmp_path_factory.mktemp("ravaged"))
+    bench.profile(timeout="4s", cluster_retries=1)
+    bench.simulator.fail({f"00/00{at}.*/": fault for at, fault in enumerate(FAULTS)})
+    bench.run("--particles", 11, "--set", "eki.warm_start=none")
+    return bench
+
+
+def test_each_failure_costs_one_particle_and_has_its_own_reason(ravaged):
+    prior, *later = ravaged.status()["iterations"]
+    assert [each["reason"] for each in prior["failures"]] == list(FAULTS.values())
+    assert prior["succeeded"] == 3
+    assert all(each["succeeded"] == 11 for each in later)
+    assert all((ravaged.folder / each["log"]).is_file() for each in prior["failures"])
+
+
+def test_only_failures_that_are_not_the_models_are_repeated_and_they_are_counted_apart(ravaged):
+    prior = ravaged.status()["iterations"][0]
+    assert prior["cluster_failures"] == {"unreadable output": 1, "killed": 1}
+    repeats = {place.split("/")[2] for place in ravaged.simulator.calls() if "." in place}
+    assert repeats == {"005.2", "006.2"}
+
+
+def test_a_failed_particle_is_a_row_of_nan_and_the_step_stays_sane(ravaged):
+    prior, second, *_ = open_run(ravaged.run_folder).iterations
+    assert list(prior.succeeded) == [False] * 8 + [True] * 3
+    assert np.isnan(prior.predictions[:8]).all()
+    assert np.abs(second.particles).max() < 8
+
+
+def test_a_crawl_is_ended_at_once_and_put_in_a_modellers_words(ravaged):
+    assert ravaged.attempt_file("00/002/natural_state.outcome.json")["seconds"] < 4
+    output = ravaged.geoeki("logs", "runs/tiny", "--failed")
+    assert "stalled: W1's feed zone boiled dry at day 111" in output
+    assert not is_alive(ravaged.simulator.pid("iterations/00/007/natural_state"))
+
+
+def test_with_the_stall_watch_off_a_crawl_runs_to_its_time_limit(bench):
+    bench.profile(stall_watch=False, timeout="2s")
+    bench.simulator.fail({"single": "crawl"})
+    assert "timed out" in bench.geoeki("check", "tiny", "--profile", "profile.toml", code=1)
+
+
+@pytest.mark.parametrize("survivors", [0, 2])
+def test_too_few_survivors_stop_the_run_and_a_resume_tries_the_rest_again(
+    bench, undisturbed, survivors
+):
+    bench.simulator.fail({f"01/00[{survivors}-5]/production": "abort"})
+    assert f"{survivors} of 6 succeeded ({6 - survivors} aborted)" in bench.run(code=1)
+    status = bench.status()
+    assert status["state"] == "stopped"
+    assert status["iterations"][1]["failed"] == {"aborted": 6 - survivors}
+    bench.simulator.fail({})
+    bench.run()
+    assert bench.numbers() == undisturbed.numbers()
+    assert not [place for place in bench.simulator.calls() if ".2/natural_state" in place]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"command": ["/no/such/waiwera"]}, '"/no/such/waiwera": No such file'),
+        ({"setup": ["no_such_module_command"]}, "no_such_module_command: command not found"),
+        ({"ranks": 2, "launcher": []}, "ran on 1 MPI rank(s), not 2"),
+    ],
+)
+def test_when_nothing_launches_the_run_stops_with_the_real_error(bench, undisturbed, keys, message):
+    bench.profile(**keys)
+    assert message in bench.run(code=1)
+    bench.profile()
+    bench.run()
+    assert bench.numbers() == undisturbed.numbers()
+
+
+def test_a_killed_worker_and_a_late_file_change_no_number(bench, undisturbed):
+    bench.simulator.fail({"01/002/production": "kill wrapper", "00/001/natural": "late"})
+    bench.run()
+    assert bench.numbers() == undisturbed.numbers()
+    assert [place for place in bench.simulator.calls() if "." in place] == [
+        "iterations/01/002.2/production"
+    ]
+    assert bench.status()["iterations"][1]["cluster_failures"] == {"lost": 1}
+
+
+def test_a_straggler_is_ended_only_when_the_profile_asks(bench):
+    bench.profile(straggler_factor=3)
+    bench.simulator.fail({"00/001/natural": "hang"})
+    bench.run()
+    assert bench.status()["iterations"][0]["failed"] == {"straggler": 1}

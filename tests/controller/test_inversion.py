@@ -1,0 +1,138 @@
+"""The loop, through the command line."""
+
+import json
+
+import numpy as np
+import pytest
+from bench import numbers
+
+from orchestrator import eki, open_run
+from orchestrator.controller.randomness import Purpose, generator
+
+
+def test_k_updates_leave_k_plus_one_ensembles_joined_by_the_public_step(undisturbed):
+    run = open_run(undisturbed.run_folder)
+    data = run.problem.observations
+    assert [run.iterations[0].t, run.iterations[-1].t] == [0, 1]
+    assert len(run.iterations) >= 3
+    assert f"Converged after {len(run.iterations) - 1} updates" in undisturbed.output
+    for before, after in zip(run.iterations, run.iterations[1:], strict=False):
+        rng = generator(0, before.index, Purpose.UPDATE)
+        step = eki.step(before.particles, before.predictions, data.value, data.noise, before.t, rng)
+        assert after.particles == pytest.approx(step.particles)
+        assert (after.t, after.alpha) == pytest.approx((step.t, step.alpha))
+        residuals = (before.predictions - data.value) / data.std
+        assert before.misfit == pytest.approx(np.mean(residuals**2))
+        upflows = [run.problem.prior.transform(white)["upflow"] for white in before.particles]
+        assert list(before.values["upflow"]) == upflows
+
+
+def test_status_gives_each_iteration_as_the_run_stored_it(undisturbed):
+    status = undisturbed.status()
+    assert status["state"] == "converged"
+    assert [
+        (each["index"], each["t"], each["misfit"], each["succeeded"], each["failed"])
+        for each in status["iterations"]
+    ] == [
+        (each.index, each.t, each.misfit, 6, {})
+        for each in open_run(undisturbed.run_folder).iterations
+    ]
+
+
+def test_the_files_that_made_a_particle_can_be_reached(undisturbed):
+    last = open_run(undisturbed.run_folder).iterations[-1]
+    output = undisturbed.geoeki("logs", "runs/tiny", "--particle", 4)
+    folder = undisturbed.run_folder / "iterations" / f"{last.index:02d}" / "004"
+    assert f"[start: {last.starts[4]}] succeeded" in output
+    assert "production.yaml <==" in output
+    assert "natural_state.h5" in output
+    model = json.loads((folder / "natural_state.json").read_text())
+    assert (folder / model["initial"]["filename"]).is_file()
+    assert (folder / model["mesh"]["filename"]).is_file()
+
+
+def test_pruning_keeps_the_last_ensemble_whole_and_every_input_and_log(undisturbed):
+    first, *middle, last = sorted((undisturbed.run_folder / "iterations").iterdir())
+    assert len(list(last.glob("*/*.h5"))) == 12
+    assert {path.name for path in first.glob("*/*.h5")} == {"natural_state.h5"}
+    for folder in middle:
+        assert len(list(folder.glob("*/*.h5"))) == 1  # the shared start
+        assert len(list(folder.glob("*/*.yaml"))) == len(list(folder.glob("*/*.out"))) == 12
+
+
+def test_the_built_in_simulator_gives_the_same_numbers_with_any_number_of_workers(bench):
+    for workers in (1, 3):
+        bench.profile(command=None, max_running=workers)
+        bench.run("--out", f"with-{workers}")
+    assert numbers(bench.folder / "with-1") == numbers(bench.folder / "with-3")
+    first, *_, last = open_run(bench.folder / "with-1").iterations
+    assert last.succeeded.all()
+    assert last.misfit < first.misfit
+
+
+def test_an_edited_problem_is_refused_by_name_and_a_new_time_limit_is_accepted(bench):
+    bench.profile(command=["/no/such/waiwera"])
+    bench.run(code=1)
+    assert "eki.particles: 6 -> 7" in bench.run("--particles", 7, code=2)
+    assert "prior.deep.low" in bench.run("--set", "prior.deep.low=-16", code=2)
+    table = bench.problem / "observations.csv"
+    table.write_text(table.read_text().replace(",110,", ",111,"))
+    assert "observations.csv, row 3" in bench.run(code=2)
+    bench.profile(timeout="3h")
+    assert "Converged" in bench.geoeki("resume", "runs/tiny", "--profile", "profile.toml")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "slize"], 'Did you mean "slice"'),
+        (["run", "tiny", "--out", "kit"], "is not a run folder"),
+        (["run", "tiny", "--out", "runs/a%x"], "cannot hold %"),
+        (["run", "tiny", "--particles", "2"], "particles"),
+        (["run", "tiny", "--profile", "nesy"], 'Did you mean "nesi"'),
+        (["submit", "tiny"], 'executor = "slurm"'),
+        (["status", "tiny"], "not a run folder"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(bench, arguments, message):
+    assert message in bench.geoeki(*arguments, code=2)
+    assert not (bench.folder / "runs").exists()
+
+
+def test_a_run_from_a_later_release_is_refused(bench):
+    bench.run_folder.mkdir(parents=True)
+    (bench.run_folder / "run.json").write_text('{"format": 2}')
+    assert "Upgrade geoeki" in bench.geoeki("resume", "runs/tiny", code=2)
+
+
+def test_a_dry_run_prints_the_scripts_and_the_cost_and_makes_nothing(bench):
+    output = bench.geoeki("submit", "tiny", "--particles", 200, "--profile", "nesi", "--dry-run")
+    for expected in (
+        "--array=0-199%33",
+        "--ntasks=80",
+        "--time=48",
+        "--requeue",
+        "12,000 core-hours",
+    ):
+        assert expected in output
+    assert not (bench.folder / "runs").exists()
+
+
+def test_check_gives_the_misfit_by_well_and_synthesise_makes_data_that_its_truth_fits(bench):
+    bench.geoeki("synthesise", "tiny", "--seed", 3)
+    found = json.loads(bench.geoeki("check", "tiny", "--json"))
+    rows, base = found["observations"], found["base_run"]
+    assert [row["time"] for row in rows] == [None, None, None, 28 * 86400, 28 * 86400]
+    assert [row["std"] for row in rows] == [4, 4, 4, 1e5, 3e4]
+    values, stds = (np.array([row[key] for row in rows]) for key in ("value", "std"))
+    squares = ((base["predictions"] - values) / stds) ** 2
+    expected = [squares[[0, 1, 3]].mean(), squares[[2, 4]].mean()]
+    assert [well["misfit"] for well in base["misfit_by_well"]] == pytest.approx(expected)
+    noise = (np.load(bench.problem / "truth.npz")["predictions"] - values) / stds
+    assert 0 < np.abs(noise).max() < 4
+
+
+def test_check_shows_the_simulators_own_error(bench):
+    (bench.folder / "broken.sh").write_text("echo 'libpetsc.so.3.22: cannot open'; exit 127")
+    bench.profile(command=["sh", "broken.sh"])
+    assert "libpetsc.so.3.22" in bench.geoeki("check", "tiny", "--profile", "profile.toml", code=1)
