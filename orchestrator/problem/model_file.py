@@ -37,7 +37,8 @@ class ModelFile:
     def meaning(self) -> Any:
         """What stays the same when the files are renamed, laid out anew or commented."""
         texts = (re.sub(r"(?s)\{#.*?#\}", "", text) for text in self._templates.sources.values())
-        return ["".join(text.split()) for text in texts] if self.plain is None else self.plain
+        tokens = [re.findall(r'"(?:[^"\\\n]|\\.)*"|\w+|\S', text) for text in texts]
+        return tokens if self.plain is None else self.plain
 
 
 def fresh(model: Model) -> dict[str, Any]:

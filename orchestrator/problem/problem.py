@@ -150,6 +150,11 @@ class Problem:
             if name in (*_TEMPLATE_NAMES, *RESULT_NAMES):
                 raise InputError(f"{self.file}, prior.{name}: that name is taken. Rename it.")
         plain = {s: file.plain for s, file in self.model_files.items() if file.plain is not None}
+        if PRODUCTION in plain and NATURAL_STATE not in plain:
+            raise InputError(
+                f"{self.file}, stages.production: plain JSON would not get the values that the "
+                "natural state's template prints. Make it a template too (NAME.json.j2)."
+            )
         for stage, model in plain.items():
             self._check_model(stage, model)
         self.bindings = Bindings(plain if NATURAL_STATE in plain else {})
