@@ -73,6 +73,16 @@ def test_noise_is_correlated_as_the_problem_says(tmp_path):
     assert np.corrcoef(noise[1:], noise[:-1])[0, 1] == pytest.approx(np.exp(-1 / 5), abs=0.08)
 
 
+def test_a_table_still_loads_if_noise_makes_a_pressure_negative(tmp_path):
+    own_model.write_problem(tmp_path, PRIOR)
+    rows = "".join(f"WK1,{depth},,500\n" for depth in range(10, 400, 10))
+    (tmp_path / "logs.csv").write_text("well,depth [m],pressure [bara],std [bar]\n" + rows)
+    synthesise(tmp_path)
+    problem = load_problem(tmp_path)
+    assert problem.observations.value.min() < 0
+    assert np.allclose(problem.observations.value, problem.truth["data"])
+
+
 def test_a_problem_with_no_rows_says_what_to_add(tmp_path):
     problem = load_problem(own_model.write_problem(tmp_path, PRIOR), {"observations": False})
     with pytest.raises(InputError, match="may be blank"):
