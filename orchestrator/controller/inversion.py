@@ -34,14 +34,14 @@ def invert(session: Session, problem: Problem) -> None:
     if run.has_converged:
         return
     if not run.iterations():
-        _draw_prior(run.iteration(0), problem)
+        draw_prior(run.iteration(0), problem)
     scheme = _warm_start_scheme(problem)
     index = first_index = len(run.iterations()) - 1
     while True:
         batch = run.iteration(index)
         is_last = (batch.step() or {})["t"] >= 1
         if batch.summary() is None:
-            _simulate(session, problem, index, scheme)
+            simulate(session, problem, index, scheme)
         if session.profile.keep == "needed":
             if not is_last:
                 prune_histories(batch)
@@ -55,7 +55,7 @@ def invert(session: Session, problem: Problem) -> None:
                 "the data within their errors. See `geoeki report`, or resume to make "
                 f"{problem.eki.max_updates} more."
             )
-        _update(batch, run.iteration(index + 1), problem, index)
+        update(batch, run.iteration(index + 1), problem, index)
         index += 1
     check_warm_starts(session, problem, batch)
     logger.info("Converged after %d updates.", index)
@@ -73,14 +73,14 @@ def _warm_start_scheme(problem: Problem) -> str:
     return problem.eki.warm_start
 
 
-def _draw_prior(batch: Batch, problem: Problem) -> None:
+def draw_prior(batch: Batch, problem: Problem) -> None:
     particles = np.empty((problem.eki.particles, problem.prior.size))
     for particle, row in enumerate(particles):
         generator(problem.eki.seed, 0, Purpose.PRIOR, particle).standard_normal(out=row)
     write_particles(batch, particles, t=0.0, alpha=None, inflation=None)
 
 
-def _update(batch: Batch, following: Batch, problem: Problem, index: int) -> None:
+def update(batch: Batch, following: Batch, problem: Problem, index: int) -> None:
     observations, settings = problem.observations, problem.eki
     step = eki.step(
         read_particles(batch),
@@ -98,7 +98,7 @@ def _update(batch: Batch, following: Batch, problem: Problem, index: int) -> Non
     logger.info("update %d: alpha %.4g, t %.4g%s.", index + 1, step.alpha, step.t, inflation)
 
 
-def _simulate(session: Session, problem: Problem, index: int, scheme: str) -> None:
+def simulate(session: Session, problem: Problem, index: int, scheme: str) -> None:
     batch = session.run.iteration(index)
     began = time.monotonic()
     particles = read_particles(batch)

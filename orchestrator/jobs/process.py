@@ -3,14 +3,10 @@
 import os
 import signal
 import subprocess
-import sys
 import threading
-import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
-
-from orchestrator.errors import InputError
+from typing import Protocol
 
 # MPI launchers put ranks in other process groups, and clear them on TERM but not on KILL.
 _SECONDS_FROM_TERM_TO_KILL = 5
@@ -18,32 +14,26 @@ _SECONDS_FROM_TERM_TO_KILL = 5
 _GUARDIAN = 'read line || { kill -TERM "-$0" && sleep 2 && kill -KILL "-$0"; } 2>/dev/null'
 
 
-class Simulation:
-    def __init__(self, command: list[str] | None, model: Path, console: Path) -> None:
-        """Raises OSError if the command cannot be started. None forks the built-in simulator."""
+class Simulation(Protocol):
+    exit_code: int | None
+    cpu_seconds: float
+
+    def wait(self, seconds: float) -> bool:
+        """Whether it has ended."""
+
+    def end(self) -> None:
+        """Leave nothing of it running."""
+
+
+class ProcessGroup:
+    """A child of this process that leads its own group."""
+
+    def __init__(self, pid: int) -> None:
         self.exit_code: int | None = None
         self.cpu_seconds = 0.0
-        self._popen = None
-        with console.open("wb") as file:
-            if command is None:
-                self._pid = os.fork()
-                if self._pid == 0:
-                    _become_simulator(model, file.fileno())
-                with suppress(OSError):  # both sides set it, since either may come first
-                    os.setpgid(self._pid, self._pid)
-            else:
-                self._popen = subprocess.Popen(
-                    [*command, model.name],
-                    cwd=model.parent,
-                    env=os.environ | {"PWD": str(model.parent)},
-                    stdin=subprocess.DEVNULL,
-                    stdout=file,
-                    stderr=file,
-                    start_new_session=True,
-                )
-                self._pid = self._popen.pid
+        self._pid = pid
         self._guardian = subprocess.Popen(
-            ["/bin/sh", "-c", _GUARDIAN, str(self._pid)],
+            ["/bin/sh", "-c", _GUARDIAN, str(pid)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             start_new_session=True,
@@ -52,12 +42,10 @@ class Simulation:
         self._reaper.start()
 
     def wait(self, seconds: float) -> bool:
-        """Whether it has ended."""
         self._reaper.join(max(seconds, 0))
         return self.exit_code is not None
 
     def end(self) -> None:
-        """Leave none of its processes running."""
         if self.exit_code is None:
             self._signal(signal.SIGTERM)
             self.wait(_SECONDS_FROM_TERM_TO_KILL)
@@ -69,33 +57,27 @@ class Simulation:
         _, status, usage = os.wait4(self._pid, 0)
         self.cpu_seconds = usage.ru_utime + usage.ru_stime
         self.exit_code = os.waitstatus_to_exitcode(status)
-        if self._popen:
-            self._popen.returncode = self.exit_code
 
     def _signal(self, number: int) -> None:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._pid, number)
 
 
-def _become_simulator(model: Path, console: int) -> NoReturn:
-    exit_code = 1
-    try:
-        os.setpgid(0, 0)
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(number, signal.SIG_DFL)
-        os.dup2(console, 1)
-        os.dup2(console, 2)
-        os.chdir(model.parent)
-        from orchestrator.simulator import simulate
+class Program(ProcessGroup):
+    def __init__(self, command: list[str], model: Path, console: Path) -> None:
+        """Raises OSError if the command cannot be started."""
+        with console.open("wb") as file:
+            self._popen = subprocess.Popen(
+                [*command, model.name],
+                cwd=model.parent,
+                env=os.environ | {"PWD": str(model.parent)},
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+                start_new_session=True,
+            )
+        super().__init__(self._popen.pid)
 
-        exit_code = simulate(Path(model.name))
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        exit_code = 2
-    except BaseException:
-        traceback.print_exc()
-    finally:
-        with suppress(OSError):
-            sys.stdout.flush()
-            sys.stderr.flush()
-        os._exit(exit_code)
+    def end(self) -> None:
+        super().end()
+        self._popen.returncode = self.exit_code  # or Popen would try to reap it again

@@ -25,11 +25,12 @@ def work(run_path: str, queue_path: str, lock_path: str, profile: dict[str, Any]
     controller = Lock(Path(lock_path))
     for folder in _lines(Path(queue_path)):
         if wrapper.must_stop or not controller.is_held():
-            return
+            break
         if folder is None:
             time.sleep(0.02)
         else:
             _run_if_free(wrapper, Attempt.at(wrapper.run.path / folder))
+    wrapper.close()
 
 
 def _lines(path: Path) -> Iterator[str | None]:

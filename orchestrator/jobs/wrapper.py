@@ -5,15 +5,14 @@ import os
 import signal
 import socket
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import submitit
 
 from orchestrator import __version__
-from orchestrator.errors import InputError
-from orchestrator.jobs.process import Simulation
+from orchestrator.jobs.built_in import BuiltIn
+from orchestrator.jobs.process import Program, Simulation
 from orchestrator.jobs.profile import Profile
 from orchestrator.store.attempt import Attempt, Outcome, Plan, Stage
 from orchestrator.store.files import replacing, tail
@@ -40,6 +39,7 @@ def run_element(run_path: str, folders: list[str], profile: dict[str, Any], vers
         if not wrapper.must_stop and not attempt.was_taken:
             wrapper.take(attempt)
             wrapper.simulate(attempt)
+    wrapper.close()
 
 
 class Wrapper:
@@ -47,6 +47,7 @@ class Wrapper:
         self.run = run
         self.profile = profile
         self._was_signalled = False
+        self._built_in = BuiltIn()
         self._patience = _SECONDS_FOR_LATE_FILES[profile.executor]
         job = submitit.JobEnvironment()
         self._job = {
@@ -57,6 +58,9 @@ class Wrapper:
         # submitit ignores TERM, and the job would then report the killed run as the model's fault.
         signal.signal(signal.SIGTERM, self._note_signal)
         os.environ.update(GEOEKI_RUN=str(run.path), SLURM_EXPORT_ENV="ALL", SLURM_KILL_BAD_EXIT="1")
+
+    def close(self) -> None:
+        self._built_in.close()
 
     def _note_signal(self, *_: object) -> None:
         self._was_signalled = True
@@ -71,7 +75,6 @@ class Wrapper:
     def simulate(self, attempt: Attempt) -> None:
         if (plan := self._plan_when_visible(attempt)) is None:
             raise RuntimeError(f"{attempt.folder} has no plan.json")
-        self._prepare_built_in(attempt, plan)
         seconds_used = 0.0
         for stage in plan.stages:
             if (outcome := attempt.stage_outcome(stage.name)) is None:
@@ -95,13 +98,6 @@ class Wrapper:
             time.sleep(0.2)
         return plan
 
-    def _prepare_built_in(self, attempt: Attempt, plan: Plan) -> None:
-        if self.profile.simulator_command is None:
-            from orchestrator.simulator import prepare
-
-            with suppress(InputError):  # the simulation itself will say what is wrong
-                prepare(attempt.folder / plan.mesh_file)
-
     def _run_stage(self, attempt: Attempt, plan: Plan, stage: Stage, used: float) -> Outcome:
         log = Log(attempt.log(stage.name), self.profile.stall_rule)
         command = self.profile.simulator_command
@@ -109,9 +105,14 @@ class Wrapper:
             _pin_start(attempt, stage)
         except OutputError as error:
             return Outcome(stage.name, Reason.NOT_LAUNCHED, f"its start file is unusable: {error}")
+        if command is None:
+            self._built_in.get_ready(attempt.folder / plan.mesh_file)
         began = time.monotonic()
+        files = (attempt.input(stage.name), attempt.console(stage.name))
         try:
-            simulation = Simulation(command, attempt.input(stage.name), attempt.console(stage.name))
+            simulation: Simulation = (
+                Program(command, *files) if command else self._built_in.start(*files)
+            )
         except OSError as error:
             detail = f'cannot start "{error.filename}": {error.strerror}. Check the profile'
             return Outcome(stage.name, Reason.NOT_LAUNCHED, detail)

@@ -46,7 +46,9 @@ class Failure:
 OUT_OF_MEMORY = re.compile(
     r"oom[-_ ]kill|out of memory|exceeded (job |step )?memory limit|MemoryError", re.IGNORECASE
 )
-_DISK_FULL = re.compile(r"No space left on device|Disk quota exceeded", re.IGNORECASE)
+_DISK_FULL = re.compile(
+    r"No space left on device|Disk quota exceeded|File too large", re.IGNORECASE
+)
 _SIGNALLED = re.compile(r"Caught signal number (1|2|15) |\*\*\* (JOB|STEP) .* CANCELLED")
 _LIBRARY_ERROR = re.compile(r"PETSC ERROR|HDF5-DIAG")
 _INPUT_ERROR = re.compile(r"ERROR: Unexpected .* while parsing|Unable to resolve|Cannot open file")

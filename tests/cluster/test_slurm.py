@@ -104,8 +104,9 @@ def test_elements_cancelled_while_running_and_pending_and_a_node_down_change_no_
     on_cluster.slurm("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=test")
     try:
         on_cluster.finish(process)
-    finally:
-        on_cluster.slurm("scontrol", "update", f"NodeName={node}", "State=RESUME")
+    finally:  # unless it has come back by itself
+        command = ["scontrol", "update", f"NodeName={node}", "State=RESUME"]
+        subprocess.run(command, env=on_cluster.environment, capture_output=True)
     assert on_cluster.numbers() == undisturbed.numbers()
     prior = on_cluster.status()["iterations"][0]
     assert prior["failed"] == {}

@@ -8,7 +8,7 @@ import signal
 
 import pytest
 from bench import is_alive, numbers, wait_until
-from kills import finished_twice, run_through_kills
+from killing import finished_twice, run_through_kills
 
 HELD = "iterations/01/003/production"
 

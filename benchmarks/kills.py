@@ -1,0 +1,43 @@
+"""The long mode of the fault-injection tests: many random kills of controller and workers.
+
+python benchmarks/kills.py [--kills 200] [--seed 0]
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from bench import Bench
+from killing import finished_twice, run_through_kills
+
+FAULTS = {"00/001.*/natural|01/004.*/production|02/00[23](\\..*)?/natural": "abort"}
+
+
+def main(folder: Path, wanted: int, rng: random.Random) -> None:
+    calm = Bench(folder / "calm")
+    calm.simulator.fail(FAULTS)
+    calm.run()
+    kills, runs, different, repeated = Counter(), 0, 0, 0
+    while kills.total() < wanted:
+        runs += 1
+        bench = Bench(folder / str(runs))
+        bench.simulator.fail(FAULTS)
+        kills += run_through_kills(bench, rng, most=wanted - kills.total())
+        different += bench.numbers() != calm.numbers()
+        repeated += len(finished_twice(bench))
+    print(f"{kills.total()} kills in {runs} runs: {dict(kills)}")
+    print(f"{different} runs ended with other numbers; {repeated} finished simulations ran again.")
+    sys.exit(bool(different or repeated))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), options.kills, random.Random(options.seed))
