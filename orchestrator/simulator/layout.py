@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
-from scipy.sparse.csgraph import laplacian, reverse_cuthill_mckee
+from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 from orchestrator.errors import InputError
@@ -18,7 +18,7 @@ MAX_CELLS = 1_000_000
 INDEX = np.uint32  # unsigned, so that kernels need not allow for negative indices
 
 # An exact factorisation wins while it takes fewer block products than this for each cell.
-_DIRECT_WORK = 1000
+_DIRECT_WORK = 500
 _DIRECT_CELLS = 10_000
 _FILL_LEVEL = 1
 
@@ -28,7 +28,8 @@ class Pattern(NamedTuple):
     columns: np.ndarray
 
     @classmethod
-    def of(cls, matrix: csr_array) -> "Pattern":
+    def of(cls, graph: csr_array) -> "Pattern":
+        matrix = csr_array(graph + eye_array(graph.shape[0]))
         matrix.sort_indices()
         return cls(matrix.indptr.astype(INDEX), matrix.indices.astype(INDEX))
 
@@ -41,6 +42,12 @@ class Pattern(NamedTuple):
         keys = self.rows * size + self.columns
         return np.searchsorted(keys, rows.astype(np.int64) * size + columns).astype(INDEX)
 
+    def entries(self, rows: np.ndarray) -> np.ndarray:
+        starts = self.starts[rows].astype(np.int64)
+        lengths = self.starts[rows + 1] - starts
+        ends = np.cumsum(lengths)
+        return np.arange(ends[-1]) + np.repeat(starts + lengths - ends, lengths)
+
     def only(self, kept: np.ndarray) -> "Pattern":
         return Pattern(np.append(0, np.cumsum(kept))[self.starts].astype(INDEX), self.columns[kept])
 
@@ -48,12 +55,11 @@ class Pattern(NamedTuple):
 class Sparsity:
     """The pattern of a matrix and of its factors, which are exact if `level` is None."""
 
-    def __init__(self, graph: csr_array, level: int | None) -> None:
-        count = graph.shape[0]
+    def __init__(self, pattern: Pattern, level: int | None) -> None:
         self.exact = level is None
-        self.pattern = Pattern.of(csr_array(graph + eye_array(count)))
-        self.diagonal = self.pattern.find(np.arange(count), np.arange(count))
-        filled = _filled(self.pattern, count if level is None else level)
+        self.pattern = pattern
+        self.diagonal = np.flatnonzero(pattern.columns == pattern.rows).astype(INDEX)
+        filled = _filled(pattern, len(self.diagonal) if level is None else level)
         self.lower = filled.only(filled.columns < filled.rows)
         self.upper = filled.only(filled.columns > filled.rows)
 
@@ -70,14 +76,15 @@ class Layout:
             self.order, work = minimum_degree(graph)
         exact = work <= _DIRECT_WORK * mesh.cell_count
         if not exact:
-            self.order = reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.int64)
+            # Layer by layer from the top: incomplete factors are the most stable this way.
+            self.order = np.lexsort(-mesh.centroids.round(2).T)
         self.place = np.argsort(self.order)
 
         pairs = self.place[mesh.faces.cells[inner]]
         by_cell = np.lexsort((pairs.max(axis=1), pairs.min(axis=1)))
         self.inner_faces, self.pairs = inner[by_cell], pairs[by_cell]
         graph = graph_of(self.pairs, mesh.cell_count)
-        self.sparsity = Sparsity(graph, None if exact else _FILL_LEVEL)
+        self.sparsity = Sparsity(Pattern.of(graph), None if exact else _FILL_LEVEL)
         self.blocks = self.sparsity.pattern.find(self.pairs, self.pairs[:, ::-1])
 
 

@@ -3,15 +3,23 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from orchestrator.simulator import schema
+from orchestrator.simulator.equations import Equations
 from orchestrator.simulator.log import Log
-from orchestrator.simulator.reservoir import Reservoir, StateError
+from orchestrator.simulator.patch import Patch
+from orchestrator.simulator.reservoir import Reservoir
 
 # Waiwera allows 8, but does not look at the result of the last.
 _USUAL_ITERATIONS = 7
 _PATIENT_ITERATIONS = 16
 # PETSc's own tests, on the norm of the residual relative to its first value.
 _CONVERGED_NORM, _DIVERGED_NORM = 1e-8, 1e8
+_LINEAR_SHARE = 0.01  # of the tolerance: solving more closely than this gains nothing
+_PATCH_ITERATIONS = 15
+_PATCH_REDUCTION = 1e-4
+_FEWEST_CELLS_TO_PATCH = 2000
 _SHORTEST_STEP = 1e-30
 
 
@@ -31,6 +39,10 @@ class Newton:
         self._update_floor = update.absolute or 1.0
         self._fewest = given.minimum.iterations or 0
         self._most = given.maximum.iterations
+        # Pure water follows Waiwera's iteration exactly, as that picks among steady states. With
+        # air, a moving water table makes that iteration crawl, so it gets limits and patches.
+        self._limited = reservoir.n == 3
+        self._patching = self._limited and reservoir.count >= _FEWEST_CELLS_TO_PATCH
 
     def solve(self, step: float, patient: bool) -> Outcome:
         """`patient` allows more iterations, for a step whose size was asked for."""
@@ -41,7 +53,7 @@ class Newton:
         return outcome
 
     def _iterate(self, step: float, most: int) -> Outcome:
-        reservoir, balance = self._reservoir, self._reservoir.balance
+        reservoir = self._reservoir
         first = now = reservoir.imbalance(step, self._floor)
         change = math.inf
         for done in range(most + 1):
@@ -56,17 +68,15 @@ class Newton:
                     return Outcome(done, False, "divergence tolerance")
             if done == most:
                 break
-            update, linear_iterations = reservoir.linear.solve(
-                balance.residual, balance.weights, 0.01 * self._tolerance
-            )
+            update, linear_iterations = self._update(reservoir)
             if update is None:
                 return Outcome(done, False, "linear_solver")
-            try:
-                change = reservoir.move(update, self._update_floor, math.inf)
-            except StateError as error:
-                self._log.write("warn", "fluid", error.event, error.facts)
+            if (moved := reservoir.move(update, self._update_floor, self._limited)) is None:
+                self._log.write("warn", "fluid", *reservoir.first_fault())
                 return Outcome(done, False, "line_search")
-            now = reservoir.imbalance(step, self._floor)
+            change, now = moved, reservoir.imbalance(step, self._floor)
+            if self._patching and self._tolerance <= now.worst < math.inf and self._mend(step):
+                now = reservoir.imbalance(step, self._floor)
             facts = {
                 "count": done + 1,
                 "linear_solver_iterations": linear_iterations,
@@ -76,3 +86,25 @@ class Newton:
             }
             self._log.write("info", "nonlinear_solver", "iteration", facts)
         return Outcome(most, False, "max_iterations")
+
+    def _update(self, equations: Equations) -> tuple[np.ndarray | None, int]:
+        balance = equations.balance
+        return equations.linear.solve(
+            balance.residual, balance.weights, _LINEAR_SHARE * self._tolerance
+        )
+
+    def _mend(self, step: float) -> bool:
+        """Solve for the worst cells alone, and say whether that helped."""
+        patch = Patch(self._reservoir, self._tolerance)
+        worst = first = patch.imbalance(step, self._floor).worst
+        for _ in range(_PATCH_ITERATIONS):
+            update, _ = self._update(patch)
+            if update is None or patch.move(update, self._update_floor, limited=True) is None:
+                return False
+            worst = patch.imbalance(step, self._floor).worst
+            if not worst > max(0.1 * self._tolerance, _PATCH_REDUCTION * first):
+                break
+        if not worst < first:
+            return False
+        patch.paste()
+        return True

@@ -31,7 +31,7 @@ class Results:
 
     def __init__(self, reservoir: Reservoir, given: schema.Output) -> None:
         self._reservoir, self._eager = reservoir, given.flush
-        components = ("water", "air")[: reservoir.balances - 1]
+        components = ("water", "air")[: reservoir.n - 1]
         needed = [*_RESTART_FIELDS, *(f"{name}_partial_pressure" for name in components[1:])]
         known = [*needed, "water_partial_pressure", "phases"] + [
             f"{phase}_{name}"
@@ -55,7 +55,9 @@ class Results:
         self._file, self._written_at = file, time.monotonic()
         reservoir, cells = self._reservoir, self._reservoir.sources.cells
         file["cell_index"] = _column(np.arange(reservoir.count))
-        geometry = {"centroid": reservoir.layout.mesh.centroids, "volume": reservoir.volumes}
+        mesh = reservoir.layout.mesh
+        centroids = np.pad(mesh.centroids, ((0, 0), (0, 3 - mesh.dimension)))
+        geometry = {"centroid": centroids, "volume": reservoir.volumes}
         for name in self._geometry:
             file[f"cell_fields/cell_geometry_{name}"] = geometry[name]
         if len(cells):
@@ -89,7 +91,7 @@ class Results:
             else:
                 length = rows.shape[1]
                 dataset = self._file.create_dataset(
-                    name, data=rows, maxshape=(None, length), chunks=(1, length)
+                    name, data=rows, maxshape=(None, length), chunks=rows.shape
                 )
                 dataset.attrs["timestepping"] = np.int32(1)
         self._file.flush()

@@ -108,7 +108,7 @@ def _introduce(log: Log, path: Path, given: schema.Input, reservoir: Reservoir) 
     for key, value in summary.items():
         if value:
             log.write("info", "input", "summary", {key: value})
-    log.write("info", "simulation", "dof", {"total": reservoir.count * reservoir.balances})
+    log.write("info", "simulation", "dof", {"total": reservoir.count * reservoir.n})
     log.write("info", "simulation", "source", {"count": len(reservoir.sources.cells)})
     log.write("info", "timestepper", "start", {"time": reservoir.time})
     log.flush()

@@ -1,5 +1,6 @@
 """Running everything once on a toy model, so that later runs pay no first-time costs."""
 
+import gc
 import io
 from functools import cache
 from itertools import product
@@ -11,7 +12,7 @@ import numpy as np
 import orchestrator.simulator.run  # noqa: F401
 from orchestrator.mesh import Mesh
 from orchestrator.simulator import schema
-from orchestrator.simulator.layout import Layout, layout_of
+from orchestrator.simulator.layout import Layout, Sparsity, layout_of
 from orchestrator.simulator.log import Log
 from orchestrator.simulator.reservoir import Reservoir
 from orchestrator.simulator.results import Results
@@ -22,13 +23,15 @@ def warm_up(mesh_file: Path | None) -> None:
     _run_toy_models()
     if mesh_file is not None:
         layout_of(Path(mesh_file))
+    gc.freeze()  # else a forked child's collector touches, and so copies, all that is loaded
 
 
 @cache
 def _run_toy_models() -> None:
     points = np.array(list(product(range(3), range(2))), dtype=float)
     layout = Layout(Mesh(points, (("quad", np.array([[0, 2, 3, 1], [2, 4, 5, 3]])),)))
-    for eos in "we", "wae":
+    for eos, level in product(("we", "wae"), (None, 1)):
+        layout.sparsity = Sparsity(layout.sparsity.pattern, level)
         model = {
             "mesh": "",
             "eos": eos,

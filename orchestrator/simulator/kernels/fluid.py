@@ -43,6 +43,9 @@ class Medium(NamedTuple):
     capillarity: Capillarity
     hottest_liquid: float
 
+    def of(self, rows: np.ndarray) -> "Medium":
+        return self._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)
+
 
 class Fluid(NamedTuple):
     """For C cells, boundary states included, and n balances. Liquid comes before vapour."""

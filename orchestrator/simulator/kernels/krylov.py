@@ -1,4 +1,7 @@
-"""Right-preconditioned BiCGStab (van der Vorst 1992), in a weighted inner product."""
+"""Right-preconditioned GMRES (Saad and Schultz 1986) on weighted residuals."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,43 +9,16 @@ from orchestrator.simulator.kernels.blocks import Matrix, get, put, zero_like
 from orchestrator.simulator.kernels.compiling import kernel, routine
 from orchestrator.simulator.kernels.factors import Factors, substitute
 
-WORK_VECTORS = 6
 
+class Space(NamedTuple):
+    """Room for m iterations between restarts."""
 
-@routine
-def multiply(matrix: Matrix, vector: np.ndarray, result: np.ndarray) -> None:
-    size = matrix.size
-    for row in range(len(vector)):
-        total = zero_like(size, vector)
-        for entry in range(matrix.starts[row], matrix.starts[row + 1]):
-            total += get(size, matrix.blocks, entry) * get(size, vector, matrix.columns[entry])
-        put(result, row, total)
-
-
-@routine
-def _dot(weights: np.ndarray, left: np.ndarray, right: np.ndarray) -> float:
-    total = 0.0
-    for index in range(weights.size):
-        total += weights.flat[index] ** 2 * left.flat[index] * right.flat[index]
-    return total
-
-
-@routine
-def _combine(result: np.ndarray, first: np.ndarray, scale: float, second: np.ndarray) -> None:
-    for index in range(result.size):
-        result.flat[index] = first.flat[index] + scale * second.flat[index]
-
-
-@routine
-def _add(result: np.ndarray, scale: float, other: np.ndarray) -> None:
-    for index in range(result.size):
-        result.flat[index] += scale * other.flat[index]
-
-
-@routine
-def _scale_and_add(result: np.ndarray, scale: float, other: np.ndarray) -> None:
-    for index in range(result.size):
-        result.flat[index] = scale * result.flat[index] + other.flat[index]
+    basis: np.ndarray  # (m + 1, N, width); single precision is enough
+    hessenberg: np.ndarray  # (m, m + 1), by columns
+    rotations: np.ndarray  # (m, 2)
+    target: np.ndarray  # (m + 1,)
+    trial: np.ndarray  # (N, width)
+    image: np.ndarray  # (N, width)
 
 
 @kernel
@@ -52,41 +28,126 @@ def solve(
     given: np.ndarray,
     weights: np.ndarray,
     solution: np.ndarray,
-    work: np.ndarray,
+    space: Space,
     reduction: float,
     enough: float,
     most: int,
 ) -> tuple[int, float]:
-    """Stop when the residual's norm has fallen by `reduction`, or below `enough`.
+    """Stop when the norm of weights x residual has fallen by `reduction`, or below `enough`.
 
-    Returns the number of iterations, and the residual's norm as a multiple of that goal.
+    Returns the number of iterations and the share of that norm that is left.
     """
-    residual, direction, image, trial, smoothed = work[0], work[1], work[2], work[3], work[4]
-    for index in range(given.size):
-        solution.flat[index] = 0.0
-        residual.flat[index] = direction.flat[index] = given.flat[index]
-    rho = left = _dot(weights, given, given)
-    goal = max(reduction**2 * rho, enough**2)
-    iteration = 0
-    while iteration < most and left > 0:
-        iteration += 1
-        substitute(factors, direction, trial)
-        multiply(matrix, trial, image)
-        alpha = rho / _dot(weights, given, image)
-        _add(solution, alpha, trial)
-        _add(residual, -alpha, image)
-        left = _dot(weights, residual, residual)
-        if not left > goal:
+    basis, target, trial, image = space.basis, space.target, space.trial, space.image
+    _clear(solution)
+    _clear(image)
+    iterations, first, left = 0, 0.0, 0.0
+    while True:
+        _add(image, -1.0, given)
+        _weigh(image, weights)
+        left = math.sqrt(_dot(image, image))
+        first = first or left
+        if left == 0:
             break
-        substitute(factors, residual, trial)
-        multiply(matrix, trial, smoothed)
-        omega = _dot(weights, smoothed, residual) / _dot(weights, smoothed, smoothed)
-        _add(solution, omega, trial)
-        _add(residual, -omega, smoothed)
-        left = _dot(weights, residual, residual)
-        if not left > goal:
+        goal = max(reduction * first, min(enough, first / 2))
+        target[0], size = -left, 0
+        _assign(basis[0], 1 / left, image)
+        while size < len(space.hessenberg) and iterations < most and left > goal:
+            _unweigh(trial, basis[size], weights)
+            substitute(factors, trial, trial)
+            _multiply(matrix, trial, image)
+            _weigh(image, weights)
+            left = _extend(space, size)
+            size, iterations = size + 1, iterations + 1
+        _add_best(space, size, factors, weights, solution)
+        if iterations == most or not left > goal:
             break
-        previous, rho = rho, _dot(weights, given, residual)
-        _add(direction, -omega, image)
-        _scale_and_add(direction, rho / previous * alpha / omega, residual)
-    return iteration, (left / goal) ** 0.5
+        _multiply(matrix, solution, image)
+    return iterations, left / first if first else 0.0
+
+
+@routine
+def _extend(space: Space, last: int) -> float:
+    """Add `image` to the basis, and return the norm of the least residual."""
+    column, target = space.hessenberg[last], space.target
+    for row in range(last + 1):
+        column[row] = _dot(space.image, space.basis[row])
+        _add(space.image, -column[row], space.basis[row])
+    rest = math.sqrt(_dot(space.image, space.image))
+    _assign(space.basis[last + 1], 1 / rest, space.image)
+    for row in range(last):
+        cos, sin = space.rotations[row, 0], space.rotations[row, 1]
+        upper, lower = column[row], column[row + 1]
+        column[row], column[row + 1] = cos * upper + sin * lower, cos * lower - sin * upper
+    length = math.sqrt(column[last] ** 2 + rest**2)
+    cos, sin = column[last] / length, rest / length
+    space.rotations[last, 0], space.rotations[last, 1], column[last] = cos, sin, length
+    target[last], target[last + 1] = cos * target[last], -sin * target[last]
+    return abs(target[last + 1])
+
+
+@routine
+def _add_best(
+    space: Space, size: int, factors: Factors, weights: np.ndarray, solution: np.ndarray
+) -> None:
+    shares = space.target
+    for column in range(size - 1, -1, -1):
+        shares[column] /= space.hessenberg[column, column]
+        for row in range(column):
+            shares[row] -= shares[column] * space.hessenberg[column, row]
+    if size == 1:  # as with exact factors: the only trial vector is still at hand
+        _add(solution, shares[0], space.trial)
+        return
+    _clear(space.image)
+    for column in range(size):
+        _add(space.image, shares[column], space.basis[column])
+    _unweigh(space.trial, space.image, weights)
+    substitute(factors, space.trial, space.trial)
+    _add(solution, 1.0, space.trial)
+
+
+@routine
+def _multiply(matrix: Matrix, vector: np.ndarray, result: np.ndarray) -> None:
+    size = matrix.size
+    for row in range(len(vector)):
+        total = zero_like(size, vector)
+        for entry in range(matrix.starts[row], matrix.starts[row + 1]):
+            total += get(size, matrix.blocks, entry) * get(size, vector, matrix.columns[entry])
+        put(result, row, total)
+
+
+@routine
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    total = 0.0
+    for index in range(left.size):
+        total += left.flat[index] * right.flat[index]
+    return total
+
+
+@routine
+def _clear(result: np.ndarray) -> None:
+    for index in range(result.size):
+        result.flat[index] = 0.0
+
+
+@routine
+def _assign(result: np.ndarray, scale: float, other: np.ndarray) -> None:
+    for index in range(result.size):
+        result.flat[index] = scale * other.flat[index]
+
+
+@routine
+def _add(result: np.ndarray, scale: float, other: np.ndarray) -> None:
+    for index in range(result.size):
+        result.flat[index] += scale * other.flat[index]
+
+
+@routine
+def _weigh(result: np.ndarray, weights: np.ndarray) -> None:
+    for index in range(result.size):
+        result.flat[index] *= weights.flat[index]
+
+
+@routine
+def _unweigh(result: np.ndarray, other: np.ndarray, weights: np.ndarray) -> None:
+    for index in range(result.size):
+        result.flat[index] = other.flat[index] / (weights.flat[index] + 1e-300)  # padding is 0

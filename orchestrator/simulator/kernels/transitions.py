@@ -4,24 +4,25 @@ import numpy as np
 
 from orchestrator.simulator.kernels import water
 from orchestrator.simulator.kernels.compiling import inline, kernel
-from orchestrator.simulator.kernels.dual import constant, value
-from orchestrator.simulator.kernels.fluid import LIQUID, STEAM, TWO_PHASE, Fluid
+from orchestrator.simulator.kernels.dual import constant, load, part, value
+from orchestrator.simulator.kernels.fluid import LIQUID, STEAM, TEMPERATURE, TWO_PHASE, Fluid
 
 OUT_OF_RANGE, TRANSITION_FAILED = 2, 3
 HIGHEST_PRESSURE, HIGHEST_TEMPERATURE = 100e6, 800.0
 _NUDGE = 1e-6
+_LARGEST_WARMING, _LARGEST_DRAINING = 30.0, 0.2
 
 State = tuple[float, float, float]
 
 
 @kernel
 def apply_update(
-    fluid: Fluid, update: np.ndarray, faults: np.ndarray, floor: float, largest: float
+    fluid: Fluid, update: np.ndarray, faults: np.ndarray, floor: float, limited: bool
 ) -> float:
     """Subtract `update`, and return the largest relative change; NaN if `faults` were marked.
 
     Changes are relative to the scaled unknown or to `floor`, whichever is greater.
-    No saturation moves by more than `largest`.
+    If `limited`, no unknown moves further than its derivatives can be trusted.
     """
     with_air = update.shape[1] > 2
     change, sound = 0.0, True
@@ -29,12 +30,25 @@ def apply_update(
         region = fluid.regions[cell]
         old = (fluid.unknowns[cell, 0], fluid.unknowns[cell, 1], fluid.unknowns[cell, 2])
         pressure, second, air = old[0] - update[cell, 0], old[1] - update[cell, 1], 0.0
+        if limited:
+            reach = _LARGEST_DRAINING if region == TWO_PHASE else _LARGEST_WARMING
+            second = max(old[1] - reach, min(second, old[1] + reach))
+            if region != TWO_PHASE:
+                second = max(second, old[1] / 2)
+            pressure = max(pressure, old[0] / 2)
         if with_air:
-            # As in Waiwera, it is air's share of the pressure that moves in a straight line.
-            share = old[2] / old[0]
-            share_change = (update[cell, 2] - share * update[cell, 0]) / old[0]
-            air = max(0.0, min(share - share_change, 1.0)) * pressure
-            change = max(change, abs(air / pressure - share) / max(share, floor))
+            air = old[2] - update[cell, 2]
+            if region == TWO_PHASE and _mostly_air(old):
+                # Here temperature hangs on a small difference of pressures, so it leads.
+                warmth = load(fluid.bulk, cell, TEMPERATURE)
+                fall = part(warmth, 1) * update[cell, 0] + part(warmth, 3) * update[cell, 2]
+                fall = max(-_LARGEST_WARMING, min(fall, _LARGEST_WARMING, value(warmth) / 2))
+                air = pressure - water.boiling_pressure(value(warmth) - fall)
+            elif region != LIQUID:
+                # As in Waiwera, it is air's share of the pressure that moves in a straight line.
+                air = (old[2] + (air - old[2] / old[0] * pressure)) / old[0] * pressure
+            air = max(0.0, min(air, pressure))
+            change = max(change, abs(update[cell, 2]) / max(air, abs(pressure) * floor))
         scale = 1.0 if region == TWO_PHASE else 100.0
         change = max(change, abs(update[cell, 0]) / max(abs(pressure), 1e6 * floor))
         change = max(change, abs(update[cell, 1]) / max(abs(second), scale * floor))
@@ -42,8 +56,6 @@ def apply_update(
         fault = 0
         new = (pressure, second, air)
         if region == TWO_PHASE:
-            second = max(old[1] - largest, min(second, old[1] + largest))
-            new = (pressure, second, air)
             if not 0 <= second <= 1:
                 edge = _between(old, new, ((second > 1) - old[1]) / (second - old[1]))
                 if water.can_boil(edge[0] - edge[2]):
@@ -54,7 +66,10 @@ def apply_update(
         elif not 0 <= second <= water.CRITICAL_TEMPERATURE:
             fault = TRANSITION_FAILED
         elif _has_crossed(region, new):
-            edge = _boiling_point(region, old, new)
+            if region == LIQUID and _mostly_air(new) and pressure > water.boiling_pressure(second):
+                edge = (pressure, second, pressure - water.boiling_pressure(second))
+            else:
+                edge = _boiling_point(region, old, new)
             new = (edge[0], _NUDGE if region == LIQUID else 1 - _NUDGE, edge[2])
             region = TWO_PHASE
         if not fault and not 0 < new[0] <= HIGHEST_PRESSURE:
@@ -65,6 +80,11 @@ def apply_update(
         fluid.unknowns[cell, 0], fluid.unknowns[cell, 1] = new[0], new[1]
         fluid.unknowns[cell, 2] = max(0.0, min(new[2], (1 - _NUDGE) * new[0]))
     return change if sound else np.nan
+
+
+@inline
+def _mostly_air(state: State) -> bool:
+    return state[2] > state[0] / 2
 
 
 @inline

@@ -1,0 +1,87 @@
+"""The balances of a set of cells, between states that are held fixed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orchestrator.simulator.kernels.balances import Balance, Connections, close_balances, face_flows
+from orchestrator.simulator.kernels.blocks import width
+from orchestrator.simulator.kernels.dual import WIDTH
+from orchestrator.simulator.kernels.fluid import AMOUNT, CARRIED, DETAILS, Fluid, Medium, evaluate
+from orchestrator.simulator.kernels.transitions import apply_update
+from orchestrator.simulator.kernels.wells import Wells, source_flows
+from orchestrator.simulator.layout import Sparsity
+from orchestrator.simulator.linear import LinearSolver
+
+
+class Imbalance(NamedTuple):
+    worst: float
+    cell: int
+    balance: int
+    norm: float
+
+
+class Equations:
+    """Rows of `unknowns`, `regions` and `medium` past those of `volumes` are the fixed states."""
+
+    def __init__(
+        self,
+        n: int,
+        volumes: np.ndarray,
+        unknowns: np.ndarray,
+        regions: np.ndarray,
+        medium: Medium,
+        connections: Connections,
+        wells: Wells,
+        sparsity: Sparsity,
+    ) -> None:
+        self.n, self.count, rows = n, len(volumes), len(regions)
+        self.medium, self.connections, self.wells = medium, connections, wells
+        self.linear = LinearSolver(sparsity, n)
+        self.fluid = Fluid(
+            unknowns,
+            regions,
+            bulk=np.zeros((rows, AMOUNT + n, WIDTH)),
+            phases=np.zeros((2 * rows, CARRIED + n, WIDTH)),
+            details=np.zeros((2 * rows, len(DETAILS))),
+        )
+        self.balance = Balance(
+            volumes,
+            before=np.zeros((self.count, n)),
+            outflow=np.zeros((rows, n, WIDTH)),
+            supply=np.zeros((self.count, n, WIDTH)),
+            residual=np.zeros((self.count, width(n))),
+            weights=np.zeros((self.count, width(n))),
+        )
+        self.faults = np.zeros(rows, np.int8)
+
+    @property
+    def amounts(self) -> np.ndarray:
+        """(N, n) in a cubic metre of ground: kg of water and air, and joules."""
+        return self.fluid.bulk[: self.count, AMOUNT:, 0]
+
+    def refresh(self) -> bool:
+        """Follow a change in the unknowns. False, with `faults` marked, if they make no sense."""
+        self.faults[:] = 0
+        if not evaluate(self.fluid, self.medium, self.faults):
+            return False
+        self.find_face_flows()
+        return True
+
+    def find_face_flows(self) -> None:
+        face_flows(self.connections, self.fluid, self.balance.outflow, self.linear.matrix)
+
+    def find_source_flows(self) -> None:
+        source_flows(self.wells, self.fluid, self.balance.supply)
+
+    def imbalance(self, step: float, floor: float) -> Imbalance:
+        """Bring the residual and the Jacobian up to date for a step of this size."""
+        self.find_source_flows()
+        return Imbalance(
+            *close_balances(self.balance, self.fluid.bulk, self.linear.matrix, step, floor)
+        )
+
+    def move(self, update: np.ndarray, floor: float, limited: bool) -> float | None:
+        """Apply a Newton update. Returns its relative size, or None with `faults` marked."""
+        change = apply_update(self.fluid, update, self.faults, floor, limited)
+        return change if change >= 0 and self.refresh() else None
