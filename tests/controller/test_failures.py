@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from bench import Bench, is_alive
+from bench import Bench, is_alive, wait_until
 
 from orchestrator import open_run
+from orchestrator.inputs import bundled
 
 FAULTS = {
     "abort": "aborted",
@@ -109,3 +110,22 @@ def test_a_straggler_is_ended_only_when_the_profile_asks(bench):
     bench.simulator.fail({"00/001/natural": "hang"})
     bench.run()
     assert bench.status()["iterations"][0]["failed"] == {"straggler": 1}
+
+
+def test_the_built_in_simulator_is_killed_at_its_time_limit_and_serves_the_next_particle(bench):
+    template = (bundled("templates") / "natural_state.json.j2").read_text()
+    endless = '{"step": {"size": 1, "maximum": {"number": null}}, "stop": 1e15}'
+    choice = (
+        f"{{% if upflow > 0.02 %}}{endless}{{% else %}}{{{{ parts.until_steady() }}}}{{% endif %}}"
+    )
+    template = template.replace("{{ parts.until_steady() }}", choice)
+    (bench.problem / "natural_state.json.j2").write_text(template)
+    bench.profile(command=None, timeout="2s", max_running=1)
+    process = bench.start(
+        "run", "tiny", "--profile", "profile.toml", "--particles", 8, "--set", "eki.warm_start=none"
+    )
+    wait_until(lambda: (bench.run_folder / "iterations/00/summary.json").exists() or process.poll())
+    (prior, *_) = open_run(bench.run_folder).iterations
+    endless_ones = prior.values["upflow"] > 0.02
+    assert list(prior.succeeded) == list(~endless_ones)
+    assert prior.failed == {"timed out": endless_ones.sum()}
