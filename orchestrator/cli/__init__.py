@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from orchestrator import __version__
-from orchestrator.cli import checking, init, monitoring, running
+from orchestrator.cli import checking, init, monitoring, results, running
 from orchestrator.errors import InputError, RunStopped
 
 app = typer.Typer(
@@ -24,6 +24,9 @@ for command in (
     monitoring.status,
     monitoring.logs,
     monitoring.cancel,
+    results.report,
+    results.export,
+    results.forecast,
     init.init,
     checking.check,
     checking.synthesise,

@@ -19,6 +19,7 @@ from orchestrator.cli.options import (
     problem_from,
     profile_from,
 )
+from orchestrator.cli.results import refresh_report
 from orchestrator.errors import InputError, RunStopped
 
 if TYPE_CHECKING:
@@ -140,6 +141,7 @@ def _control(run: "RunFolder", given: "Profile | None") -> None:
                     logger.warning("Warning: %s", warning)
                 invert(session, problem)
                 session.release_jobs()
+            refresh_report(session)
     except RunStopped as stop:
         raise RunStopped(f"{stop}\nTo go on: geoeki resume {typed(run.given_path)}") from None
     _print_summary(run)

@@ -1,14 +1,15 @@
 """A run folder, opened for reading."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from orchestrator.problem import Problem, load_problem
+from orchestrator.results.spread import Spread
 from orchestrator.store.arrays import (
     read_particles,
     read_result,
@@ -18,6 +19,14 @@ from orchestrator.store.arrays import (
 )
 from orchestrator.store.batch import Batch
 from orchestrator.store.run_folder import RunFolder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from orchestrator.results.study import Study
+    from orchestrator.results.table import Table
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -34,26 +43,26 @@ class WellCurve:
     values: np.ndarray  # (J, m); NaN for a failure
 
 
-class _Values(Mapping[str, np.ndarray]):
-    """Read on demand, since a field of every particle can be large."""
+class _OnDemand(Mapping[str, Item]):
+    """Makes an item each time it is asked for, since all of them at once can be large."""
 
-    def __init__(self, batch: Batch) -> None:
-        self._batch = batch
-        self._names = value_names(batch)
+    def __init__(self, makers: Mapping[str, Callable[[], Item]]) -> None:
+        self._makers = makers
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._names:
-            raise KeyError(name)
-        return read_result(self._batch, value_table(name))
+    def __getitem__(self, name: str) -> Item:
+        return self._makers[name]()
 
     def __contains__(self, name: object) -> bool:
-        return name in self._names
+        return name in self._makers
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return iter(self._makers)
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self._makers)
+
+    def __repr__(self) -> str:
+        return f"<{', '.join(self._makers) or 'nothing yet'}>"
 
 
 def read_curves(batch: Batch) -> list[WellCurve]:
@@ -107,7 +116,8 @@ class Iteration:
     @cached_property
     def values(self) -> Mapping[str, np.ndarray]:
         """Each named value of the prior, with the particles along the first axis."""
-        return _Values(self._batch)
+        names = value_names(self._batch)
+        return _OnDemand({n: partial(read_result, self._batch, value_table(n)) for n in names})
 
     @cached_property
     def curves(self) -> list[WellCurve]:
@@ -121,16 +131,43 @@ class Iteration:
         return read_result(self._batch, "temperature")
 
 
+class Forecast:
+    """A scenario, simulated for each successful particle of the last ensemble."""
+
+    def __init__(self, batch: Batch, summary: dict[str, Any], particle_count: int) -> None:
+        self._batch = batch
+        self._summary = summary
+        self._step = batch.step() or {}
+        self.name: str = self._step["name"]
+        self.failed: dict[str, int] = summary["failed"]
+        self.succeeded = np.zeros(particle_count, dtype=bool)
+        for record in summary["particles"]:
+            self.succeeded[record["particle"]] = record["reason"] is None
+
+    def __repr__(self) -> str:
+        return f"<Forecast {self.name}: {self.succeeded.sum()} of {self._step['count']} succeeded>"
+
+    @cached_property
+    def curves(self) -> list[WellCurve]:
+        return read_curves(self._batch)
+
+
 class Run:
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
         self.path = folder.path
+        self.converged = folder.has_converged  # first, so that it never runs ahead of the rest
         self.iterations = [
             Iteration(index, batch, summary)
             for index, batch in enumerate(folder.iterations())
             if (summary := batch.summary())
         ]
-        self.converged = folder.has_converged
+        finished = [
+            Forecast(batch, summary, len(self.iterations[-1].succeeded))
+            for batch in folder.forecasts()
+            if self.converged and (summary := batch.summary())
+        ]
+        self.forecasts = {forecast.name: forecast for forecast in finished}
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {len(self.iterations)} ensembles>"
@@ -139,16 +176,34 @@ class Run:
     def problem(self) -> Problem:
         return load_problem(self._folder.problem_folder)
 
+    @cached_property
+    def figures(self) -> Mapping[str, "Figure"]:
+        """The report's figures by name, each drawn when it is asked for."""
+        from orchestrator.results.figures import plan_figures
+
+        return _OnDemand({name: plan.draw for name, plan in plan_figures(self._study).items()})
+
+    @cached_property
+    def tables(self) -> Mapping[str, "Table"]:
+        """The exported tables by name. Each is a dict of columns, as pandas.DataFrame takes."""
+        from orchestrator.results.tables import plan_tables
+
+        return _OnDemand(plan_tables(self._study))
+
+    @cached_property
+    def _study(self) -> "Study":
+        from orchestrator.results.study import Study
+
+        return Study(self)
+
     def coverage(self) -> float | None:
         """The share of true log-permeabilities in the last ensemble's central 95 %."""
         truth = (self.problem.truth or {}).get("log_permeability")
         if truth is None or not self.iterations:
             return None
         last = self.iterations[-1]
-        low, high = np.quantile(
-            last.values["log_permeability"][last.succeeded], [0.025, 0.975], axis=0
-        )
-        return float(np.mean((low <= truth) & (truth <= high)))
+        spread = Spread.of(last.values["log_permeability"][last.succeeded])
+        return float(spread.covers(truth).mean())
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

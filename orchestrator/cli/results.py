@@ -1,0 +1,120 @@
+"""report, export and forecast."""
+
+import logging
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli.console import narrating, typed
+from orchestrator.cli.options import ProfileName, RunPath, profile_from
+from orchestrator.errors import InputError, RunStopped
+
+if TYPE_CHECKING:
+    from orchestrator.controller.session import Session
+
+logger = logging.getLogger(__name__)
+
+
+def report(run: RunPath) -> None:
+    """Write RUN/report.html and its figures. The run need not be finished."""
+    from orchestrator.results import open_run
+    from orchestrator.results.report import write_report
+
+    print(f"Wrote {write_report(open_run(run))}")
+
+
+def export(
+    run: RunPath,
+    particle: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="J", help="Write this particle's Waiwera folder instead."),
+    ] = None,
+    iteration: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="I", help="The particle's iteration. Default: the last."),
+    ] = None,
+) -> None:
+    """Write CSV, VTU and NetCDF files to RUN/exports."""
+    from orchestrator.results import open_run
+
+    if particle is not None:
+        from orchestrator.results.particle_folder import write_particle
+
+        folder, notes = write_particle(open_run(run), particle, iteration)
+        print(f"Wrote {folder}", *notes, sep="\n")
+        return
+    if iteration is not None:
+        raise InputError("--iteration chooses a particle's iteration. Add --particle, or drop it.")
+    from orchestrator.results.exports import write_exports
+
+    opened = open_run(run)
+    print(*(f"Wrote {path}" for path in write_exports(opened)), sep="\n")
+    if opened.iterations[-1].t < 1:
+        print("The run is unfinished, so these files hold no posterior.")
+
+
+def forecast(
+    run: RunPath,
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO", help="A Waiwera input or template, or a name under [scenarios]."
+        ),
+    ],
+    name: Annotated[
+        str | None,
+        typer.Option(
+            "--name", metavar="NAME", help="What to call it. Default: the scenario's name."
+        ),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="STAGE", help="Start at the end of this stage. Default: the last."
+        ),
+    ] = None,
+    profile: ProfileName = None,
+) -> None:
+    """Run a production scenario for each posterior particle. The same command again resumes."""
+    from orchestrator.controller.forecast import Forecast
+    from orchestrator.controller.runs import frozen_problem, profile_for
+    from orchestrator.controller.session import controlling
+    from orchestrator.results.findings import survival
+    from orchestrator.store.run_folder import RunFolder
+
+    folder = RunFolder.open(run)
+    chosen = profile_for(folder, profile_from(profile))
+    problem = frozen_problem(folder)
+    loaded = problem.scenario(scenario)
+    planned = Forecast(folder, problem, loaded, loaded.name if name is None else name, start)
+    try:
+        with narrating() as show_progress, controlling(folder, chosen, show_progress) as session:
+            planned.simulate(session)
+            session.release_jobs()
+            has_report = refresh_report(session)
+    except RunStopped as stop:
+        raise RunStopped(f"{stop}\nTo go on, give the same command again.") from None
+    print(f"\n{survival(planned.batch.summary() or {})}")
+    if has_report:
+        print(f"  Report:  {folder.shown(folder.report_file)}")
+    print(f"  Tables:  geoeki export {typed(run)}")
+
+
+def refresh_report(session: "Session") -> bool:
+    """Whether the report is now up to date. No fault in it may cost a finished run."""
+    if not session.profile.report:
+        return False
+    try:
+        from orchestrator.results import open_run
+        from orchestrator.results.report import is_up_to_date, write_report
+
+        if not is_up_to_date(run := open_run(session.run.given_path)):
+            write_report(run)
+    except Exception as error:
+        logger.warning(
+            "Warning: the report could not be written (%s: %s). The results are safe. Try: "
+            "geoeki report %s",
+            *(type(error).__name__, error, typed(session.run.given_path)),
+        )
+        return False
+    return True

@@ -1,0 +1,72 @@
+"""Files for other programs: CSV tables, a VTU for ParaView and NetCDF for ArviZ and xarray."""
+
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.problem.data.sources import mesh_axes
+from orchestrator.problem.problem import LOG_PERMEABILITY
+from orchestrator.problem.settings import NATURAL_STATE
+from orchestrator.results.netcdf import write_netcdf
+from orchestrator.results.run import Run
+from orchestrator.results.spread import STATISTICS
+from orchestrator.results.study import TEMPERATURE, Study
+from orchestrator.results.table import as_csv
+from orchestrator.results.tables import plan_tables
+from orchestrator.store.files import replacing
+
+
+def write_exports(run: Run) -> list[Path]:
+    folder = run._folder
+    if not run.iterations:
+        raise InputError(
+            f"{folder.given_path}: no iteration has finished, so there is nothing to export. "
+            "See `geoeki status`."
+        )
+    study = Study(run)
+    folder.exports_folder.mkdir(exist_ok=True)
+    written = []
+    for name, write in (("cells.vtu", _write_cells), ("ensemble.nc", write_netcdf)):
+        written.append(folder.exports_folder / name)
+        with replacing(written[-1]) as partial:
+            write(study, partial)
+    for name, make in plan_tables(study).items():
+        written.append(folder.exports_folder / f"{name}.csv")
+        with replacing(written[-1]) as partial:
+            partial.write_bytes(as_csv(make()))
+    return [folder.shown(path) for path in written]
+
+
+def _write_cells(study: Study, path: Path) -> None:
+    """A value of a column goes to each of its cells."""
+    mesh, arrays = study.mesh, {}
+    for name, about in study.stored("cells", "columns").items():
+        found = {
+            f"{side.key}_{statistic}": getattr(side.field(name).spread, statistic)
+            for side in study.sides
+            for statistic in STATISTICS
+        }
+        found[f"{study.last.key}_estimate"] = study.estimate[name]
+        if name in study.truth:
+            found["truth"] = study.truth[name]
+        cells = mesh.columns.of_cell if about.on == "columns" else slice(None)
+        arrays |= {f"{name}_{suffix}": values[cells] for suffix, values in found.items()}
+    for side in study.sides:
+        if side.has_temperature:
+            spread = side.field(TEMPERATURE).spread
+            arrays |= {
+                f"natural_temperature_{side.key}_{s}": getattr(spread, s) for s in STATISTICS
+            }
+        if (covered := study.coverage(side)) is not None:
+            arrays[f"{LOG_PERMEABILITY}_{side.key}_covers_truth"] = covered.all(axis=1)
+    points = np.zeros((len(mesh.points), 3))
+    points[:, mesh_axes(mesh, study.problem.base_models[NATURAL_STATE])] = mesh.points
+    ends = np.cumsum([len(corners) for _, corners in mesh.blocks])[:-1]
+    data = {
+        # meshio writes names into the XML as they are, in the locale's encoding.
+        name.encode("ascii", "xmlcharrefreplace").decode(): np.split(values.astype(float), ends)
+        for name, values in arrays.items()
+    }
+    meshio.vtu.write(path, meshio.Mesh(points, list(mesh.blocks), cell_data=data))

@@ -1,0 +1,224 @@
+"""The report: one page that opens offline, and each of its figures as a PNG file."""
+
+import base64
+import hashlib
+import json
+import platform
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from orchestrator import __version__
+from orchestrator.results import tables
+from orchestrator.results.findings import APPROXIMATION, find_warnings, survival
+from orchestrator.results.run import Run
+from orchestrator.results.spread import CONVENTION
+from orchestrator.results.status import read_status
+from orchestrator.results.study import Study
+from orchestrator.results.table import Table, shown
+from orchestrator.results.verdict import judge
+from orchestrator.store.files import replacing
+
+_MOST_ROWS = 1500  # of a table on the page; the exports have every row
+_LIBRARIES = ("numpy", "scipy", "h5py", "numba", "matplotlib")
+
+
+@dataclass
+class Section:
+    title: str
+    paragraphs: list[str] = field(default_factory=list)
+    tables: dict[str, Table] = field(default_factory=dict)  # by caption
+    figures: list[dict[str, Any]] = field(default_factory=list)
+
+
+def is_up_to_date(run: Run) -> bool:
+    try:
+        with run._folder.report_file.open("rb") as file:
+            return _stamp(run).encode() in file.read(1000)
+    except FileNotFoundError:
+        return False
+
+
+def _stamp(run: Run) -> str:
+    """Changes with whatever the report says, and survives a copy of the folder."""
+    batches: list[Any] = [*run.iterations, *run.forecasts.values()]
+    state = [__version__, run.converged, [batch._summary for batch in batches]]
+    return hashlib.sha256(json.dumps(state).encode()).hexdigest()
+
+
+def write_report(run: Run) -> Path:
+    """The page is written last, so that its figures' files exist if it does."""
+    study, folder = Study(run), run._folder
+    status = {"state": "converged", "message": ""} if run.converged else read_status(folder)
+    findings = find_warnings(study)
+    sections = {section.title: section for section in _sections(study, status)}
+    for section, figure in _figures(study):
+        sections[section].figures.append(figure)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["shown"] = lambda value: shown(value, 4)
+    template = resources.files(__package__).joinpath("report.html.j2").read_text("utf-8")
+    page = environment.from_string(template).render(
+        title=study.problem.title,
+        stamp=_stamp(run),
+        verdict=judge(study, findings, status["state"], status["message"]),
+        overview=sections.pop("Verdict").figures,
+        findings=findings,
+        approximation=APPROXIMATION,
+        convention=CONVENTION,
+        notes=study.problem.warnings,
+        sections=[
+            section
+            for section in sections.values()
+            if section.figures or section.tables or section.paragraphs
+        ],
+        most_rows=_MOST_ROWS,
+    )
+    with replacing(folder.report_file) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    return folder.shown(folder.report_file)
+
+
+def _figures(study: Study) -> Iterator[tuple[str, dict[str, Any]]]:
+    from orchestrator.results.figures import plan_figures  # matplotlib is slow to import
+    from orchestrator.results.figures.canvas import as_png
+
+    for name, plan in plan_figures(study).items():
+        sheet = plan.draw()
+        image = as_png(sheet)
+        study.folder.figures_folder.mkdir(exist_ok=True)
+        with replacing(study.folder.figures_folder / f"{name}.png", durable=False) as partial:
+            partial.write_bytes(image)
+        width, height = sheet.canvas.get_width_height()
+        about = {"name": name, "title": plan.title, "caption": plan.caption}
+        data = base64.b64encode(image).decode()
+        yield plan.section, about | {"data": data, "width": width, "height": height}
+
+
+def _sections(study: Study, status: dict[str, Any]) -> Iterator[Section]:
+    yield Section("Verdict")
+    yield from _forecasts(study)
+    if study.sides:
+        text = (
+            "Shaded bands run from P10 to P90, and lines are P50. The bands hold no measurement "
+            "noise, so data may lie outside them by about their error bars. Held-out and "
+            "excluded data were not fitted."
+        )
+        caption = "Miss of each well's data, in stated errors (root mean square; about 1 is ideal)"
+        yield Section("Wells", [text], {caption: _fit(study)})
+    yield from map(Section, ("Permeability", "Temperature", "Clay cap and upflow", "Other fields"))
+    for title, of_rocks in (("Parameters", False), ("Rock types", True)):
+        yield Section(title, tables=_parameters(study, of_rocks))
+    yield _convergence(study, status)
+    yield Section("Provenance", tables=_provenance(study))
+
+
+def _forecasts(study: Study) -> Iterator[Section]:
+    finished = set()
+    for forecast, summary, step in study.forecasts:
+        finished.add(step["name"])
+        start = "its natural state" if step["from"] == "natural_state" else "the end of production"
+        text = f"Each model runs the scenario from {start}. {survival(summary)}"
+        section = Section(f"Forecast: {forecast.name}", [text, CONVENTION, *summary["warnings"]])
+        if forecast.failed:
+            failures = tables.forecast_failures(summary)
+            headings = {"particle": "Particle", "reason": "Cause", "well": "Well", "day": "Day"}
+            section.tables[
+                "The models that did not finish (days count from the scenario's start)"
+            ] = Table(
+                {new: failures[old] for old, new in (headings | {"detail": "Detail"}).items()}
+            )
+        yield section
+    for batch in study.folder.forecasts():
+        if (name := (batch.step() or {}).get("name")) not in finished:
+            text = "This forecast is unfinished. The same `geoeki forecast` command resumes it."
+            yield Section(f"Forecast: {name}", [text])
+
+
+def _fit(study: Study) -> Table:
+    fit = tables.fit(study)
+    return Table(
+        {"Well": fit["well"], "Quantity": fit["quantity"], "Data": fit["count"]}
+        | {"Use": ["fitted" if use == "fit" else "held out" for use in fit["use"]]}
+        | {side.label: [round(miss, 1) for miss in fit[f"{side.key}_miss"]] for side in study.sides}
+    )
+
+
+def _parameters(study: Study, of_rocks: bool) -> dict[str, Table]:
+    rows = [
+        at for at, p in enumerate(study.parameters) if (p.about.role == "rock_types") == of_rocks
+    ]
+    if not rows:
+        return {}
+    chosen = [study.parameters[at] for at in rows]
+    table = Table({"Name": [each.title for each in chosen]})
+    if of_rocks and len({each.name for each in chosen}) == 1:
+        table = Table(
+            {"Rock type": [p.item for p in chosen], "Direction": [p.direction for p in chosen]}
+        )
+    table["Unit"] = [each.about.unit for each in chosen]
+    if any(each.truth is not None for each in chosen):
+        table["Truth"] = [each.truth for each in chosen]
+    for side, spread in zip(study.sides, study.parameter_spreads, strict=True):
+        table |= {
+            f"{side.label} P{p}": getattr(spread, f"p{p}")[rows].tolist() for p in (10, 50, 90)
+        }
+    return {"Percentiles": table}
+
+
+def _convergence(study: Study, status: dict[str, Any]) -> Section:
+    section = Section("Convergence")
+    if study.sides:
+        headings = ("Iteration", "t", "alpha", "Misfit", "Succeeded", "Failed", "Core-hours")
+        section.tables["Iterations"] = Table(
+            zip(headings, tables.iterations(study).values(), strict=True)
+        )
+    failures = [r for summary in study.summaries for r in summary["particles"] if r["reason"]]
+    for begun in status.get("iterations", [])[len(study.summaries) :]:
+        failures += begun["failures"]
+        section.paragraphs.append(
+            f"Iteration {begun['index']} is incomplete: {begun['succeeded']} succeeded, "
+            f"{len(begun['failures'])} failed and {begun['queued'] + begun['running']} remain."
+        )
+    if failures:
+        counts = Counter((record["stage"], record["reason"]) for record in failures)
+        examples = {(record["stage"], record["reason"]): record["detail"] for record in failures}
+        rows = [(s.replace("_", " "), r, n, examples[s, r]) for (s, r), n in counts.most_common()]
+        header = ("Stage", "Cause", "Simulations", "Latest example")
+        section.tables["Failures by cause"] = Table.of_rows(header, rows)
+    if (check := study.cold_check) and check["particles"]:
+        section.paragraphs.append(
+            f"{len(check['particles'])} of the final particles were run again from a cold start: "
+            f"{check['succeeded']} succeeded, and {len(check['differ'])} of those differ from "
+            "their warm start by more than the data's errors."
+        )
+    return section
+
+
+def _provenance(study: Study) -> dict[str, Table]:
+    problem, about = study.problem, study.folder.about()
+    software = sorted({name for summary in study.summaries for name in summary["software"]})
+    libraries = (f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    settings = problem.eki.model_dump()
+    facts = {
+        "Problem": f"{about['problem']}: {study.mesh.cell_count:,} cells, "
+        f"{problem.prior.size:,} unknowns, {len(study.observations):,} data",
+        "Seed": str(settings.pop("seed")),
+        "Settings": ", ".join(f"{key} = {json.dumps(value)}" for key, value in settings.items()),
+        "Simulator": ", ".join(software) or "not known yet",
+        "Run begun": f"{about['made']}, with geoeki {about['version']}",
+        "Report written": f"{time.strftime('%FT%T%z')}, with geoeki {__version__}, "
+        f"Python {platform.python_version()}, {', '.join(libraries)}",
+        "Method": "de Beer et al., Geophys. J. Int. 241 (2025)",
+    }
+    return {
+        "The run": Table.of_rows(("Item", "Value"), facts.items()),
+        "Inputs, as kept in the run's problem folder": Table.of_rows(
+            ("File", "SHA-256"), problem.hashes().items()
+        ),
+    }

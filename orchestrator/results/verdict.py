@@ -1,0 +1,79 @@
+"""What a run amounts to, in words that a client can read."""
+
+import math
+from dataclasses import dataclass
+
+from orchestrator.problem.data.text import counted
+from orchestrator.results.findings import Finding
+from orchestrator.results.study import Study
+from orchestrator.results.table import shown
+
+# Misses, in stated errors. A perfect model's is 1; sampling the posterior can raise it to 1.4.
+_WITHIN_ERRORS = 1.4
+_CLOSE = 2.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: str  # "good", "caution" or "bad"
+    headline: str
+    text: str
+    numbers: dict[str, str]
+
+
+def judge(study: Study, findings: list[Finding], state: str, message: str) -> Verdict:
+    """`state` and `message` are as in `geoeki status`."""
+    doing = "is still running" if state == "running" else "has stopped"
+    if not study.sides:
+        text = f"No ensemble has been simulated in full, so there is nothing to judge. {message}"
+        return Verdict("bad", f"The run {doing}, and has no results yet.", text, {})
+    iterations = study.run.iterations
+    first, last = iterations[0], iterations[-1]
+    before, miss = math.sqrt(first.misfit), math.sqrt(last.misfit)
+    text = (
+        f"The ensemble's {last.succeeded.sum()} models miss the "
+        f"{study.observations.fitted.sum():,} fitted data by {miss:,.1f} times their stated error "
+        "(root mean square), where about 1 is ideal."
+    )
+    if last is not first:
+        text += f" Before calibration they missed by {before:,.1f} times."
+    if study.last.key != "posterior":
+        text += (
+            f" It has taken in {last.t:.1%} of the data's weight, so its ranges are not the "
+            f"calibrated ones: do not base a decision on them. {message}"
+        )
+        return Verdict(
+            "bad", f"The calibration is unfinished: the run {doing}.", text, _numbers(study)
+        )
+    if miss <= _WITHIN_ERRORS:
+        tone, fit = "good", "fit the data about as well as their errors allow"
+    elif miss <= _CLOSE:
+        tone, fit = "caution", "come close to the data, but not within their errors"
+    else:
+        tone, fit = "bad", "do not fit the data"
+        text += " Either the errors are understated or the model lacks something. Find out which"
+        text += " before relying on its predictions."
+    if not study.run.converged:
+        tone = "caution" if tone == "good" else tone
+        text += f" The run {doing} before the end of its last check, of warm against cold starts."
+    headline = f"The calibrated models {fit}."
+    if findings:
+        tone = "caution" if tone == "good" else tone
+        headline += f" Read the {counted(len(findings), 'warning').removeprefix('1 ')} below."
+    return Verdict(tone, headline, text, _numbers(study))
+
+
+def _numbers(study: Study) -> dict[str, str]:
+    iterations = study.run.iterations
+    batches = [*study.summaries, *filter(None, [study.cold_check])]
+    succeeded = sum(int(each.succeeded.sum()) for each in iterations)
+    ends = [side.iteration for side in study.sides]
+    numbers = {
+        "Misfit (ideal: about 1)": " → ".join(shown(each.misfit) for each in ends),
+        "Updates": str(iterations[-1].index),
+        "Simulations that succeeded": f"{succeeded:,} of {len(iterations) * len(ends[0].succeeded):,}",
+        "Core-hours": shown(float(sum(batch["core_hours"] for batch in batches))),
+    }
+    if (covered := study.coverage(study.last)) is not None:
+        numbers["True permeabilities in the central 95 %"] = f"{covered.mean():.1%}"
+    return numbers
