@@ -63,7 +63,8 @@ class Expression:
 
     def __init__(self, text: str) -> None:
         self.text = " ".join(text.split())
-        self.names: list[str] = []
+        self.names: list[str] = []  # in order, with repeats
+        self.gathered: list[list[str]] = []  # the names inside each function of a whole field
         if len(self.text) > MAX_LENGTH:
             raise ValueError(f"an expression may have {MAX_LENGTH} characters. Split this one.")
         try:
@@ -84,8 +85,7 @@ class Expression:
                 constant = float(number)
                 return lambda variables: constant
             case ast.Name() | ast.Attribute() if name := _dotted_name(node):
-                if name not in self.names:
-                    self.names.append(name)
+                self.names.append(name)
                 return lambda variables: variables[name]
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
                 return self._call(_OPERATORS[type(operator)], [left, right])
@@ -99,7 +99,11 @@ class Expression:
             case ast.IfExp(condition, if_true, if_false):
                 return self._call(np.where, [condition, if_true, if_false])
             case ast.Call(ast.Name(function_name), arguments, []):
-                return self._call(_function(function_name, len(arguments)), arguments)
+                before = len(self.names)
+                call = self._call(_function(function_name, len(arguments)), arguments)
+                if function_name in ("lowest", "sum"):
+                    self.gathered.append(self.names[before:])
+                return call
         mend = "Write powers with **." if "^" in self.text else "Use numbers, names, + - * / **."
         raise ValueError(f'"{ast.unparse(node):.80}" is not allowed in an expression. {mend}')
 

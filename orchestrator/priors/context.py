@@ -127,9 +127,13 @@ class Context:
         columns = self.mesh.columns
         return values[columns.of_cell if on == "cells" else columns.bottom_cells]
 
-    def place_of(self, key: str, *specs: "float | str | Block") -> Place:
-        """The smallest place that can hold all of `specs`."""
-        names = [n for s in specs if isinstance(s, str) for n in self._parse(key, s).names]
+    def place_of(self, key: str, spec: "float | str | Block") -> Place:
+        """The smallest place that can hold `spec`."""
+        return self._place_of_names(
+            key, self._parse(key, spec).names if isinstance(spec, str) else []
+        )
+
+    def _place_of_names(self, key: str, names: list[str]) -> Place:
         places = {self._home(key, name) for name in names if name not in ("x", "y")}
         if "cells" in places or ("columns" not in places and {"x", "y"} & {*names}):
             return "cells"
@@ -187,8 +191,16 @@ class Context:
 
     def _expression(self, key: str, expression: Expression, on: Place) -> Parameter:
         # A sum makes one number out of a field, so it is evaluated where its field lives.
-        summed = on == "scalar" and "sum(" in expression.text
-        within = self.place_of(key, expression.text) if summed else on
+        summed = on == "scalar" and expression.gathered
+        within = self._place_of_names(key, expression.names) if summed else on
+        if within == "cells" and any(
+            self._place_of_names(key, names) == "columns" for names in expression.gathered
+        ):
+            raise self.error(
+                key,
+                "this would count each column once for each of its cells. Give the part "
+                "that sums over columns a block of its own.",
+            )
         allowed = {"cells": ("scalar", "columns", "cells"), "columns": ("scalar", "columns")}
         fixed: dict[str, np.ndarray] = {}
         spread: dict[str, bool] = {}  # named value -> whether to copy it down its column
@@ -216,6 +228,8 @@ class Context:
             result = np.transpose(expression(variables | fixed))
             if on == "scalar" and result.ndim:
                 raise self.error(key, "one number is needed here. Put every field inside sum().")
+            if not np.isfinite(result).all():
+                raise self.error(key, "this gave a value that is not a finite number. Mend it.")
             return result[()]
 
         if not spread:

@@ -15,7 +15,8 @@ class GaussianProcess(GridField):
         positions = np.arange(nodes) / scale
         correlation = np.exp(-(np.subtract.outer(positions, positions) ** 2) / 2)
         eigenvalues, vectors = np.linalg.eigh(correlation)
-        return np.maximum(eigenvalues, 0), vectors, vectors
+        # Modes at the level of rounding error would differ from one machine to the next.
+        return np.maximum(eigenvalues - 1e-10, 0), vectors, vectors
 
     def amplitudes(self, eigenvalues: Sequence[np.ndarray]) -> np.ndarray:
         return np.sqrt(reduce(np.multiply.outer, eigenvalues))

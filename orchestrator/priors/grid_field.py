@@ -77,7 +77,9 @@ class GridField(Block):
             to_modes, amplitudes, modes, stds = factorise(tuple(scales))
             # The noise lives on the nodes, so it keeps its meaning as the lengthscales change.
             on_grid = _along_axes(modes, amplitudes * _along_axes(to_modes, white))
-            return mean(values) + std(values) * (to_points @ on_grid.ravel()) / stds
+            unit = to_points @ on_grid.ravel() / stds
+            # Transposed, so that (cells, 3) and (cells,) combine.
+            return (np.transpose(mean(values)) + np.transpose(std(values)) * unit).T
 
         return Node(compute, About(self.on), size=math.prod(n + self.outer_nodes for n in shape))
 

@@ -37,7 +37,7 @@ class Regions(Block):
             # Transposed, so that (cells, 3) and (cells,) combine.
             result = np.transpose(otherwise(values)) + zeros
             for where, value in reversed(pieces):
-                result = np.where(where(values), np.transpose(value(values)), result)
+                result = np.where(np.transpose(where(values)), np.transpose(value(values)), result)
             return result.T
 
         bounds = span([otherwise, *(value for _, value in pieces)])

@@ -188,7 +188,11 @@ class RockTypes(Block):
         def assign(white: np.ndarray, values: Values) -> np.ndarray:
             owners = np.full(context.mesh.cell_count, -1)
             for number in order:
-                owners[np.logical_and(owners == parents[number], regions[number](values))] = number
+                if np.ndim(inside := regions[number](values)) > 1:
+                    raise context.error(
+                        f"types.{names[number]}.where", "give one condition for each cell."
+                    )
+                owners[np.logical_and(owners == parents[number], inside)] = number
             if (owners < 0).any():
                 place = ", ".join(f"{c:g}" for c in context.mesh.centroids[owners.argmin()])
                 raise context.error(

@@ -87,6 +87,12 @@ def test_the_first_region_wins_and_one_permeability_joins_three():
     )
 
 
+def test_a_field_may_vary_about_the_three_permeabilities_of_rock_types():
+    tables = {"r": rocks(only={"mean": -14, "where": "1"})}
+    plain, centred = (draw(prior_of(MESH, f=field(mean=m), **tables)) for m in (0, "r.cells"))
+    np.testing.assert_allclose(centred["f"], plain["f"][:, None] + plain["r"])
+
+
 def python_prior(function, **keys):
     block = {"kind": "python", "file": "mine.py", "function": "make", "size": 2, **keys}
     return build_prior({"mine": block}, MESH, "problem.toml", load_function=lambda *_: function)
@@ -140,6 +146,8 @@ def test_a_faulty_python_block_is_reported_at_once(function, message):
         (expression("a + 1"), "depend on each other: a -> a"),
         (expression("z", on="columns"), '"z" is a value for each cell'),
         (expression("sum(x) + x", on="scalar"), "inside sum"),
+        (expression("z / sum(area)"), "once for each of its cells"),
+        ({"kind": "level_set", "field": "log(z)", "thresholds": [0], "values": [1, 2]}, "finite"),
         (expression("x ^ 2"), r"Write powers with \*\*"),
         (expression("(1 + "), "is not an expression"),
         (expression("-" * 1999 + "1"), "is not an expression"),

@@ -141,6 +141,7 @@ def test_the_volcano_has_rain_open_sides_basal_heat_and_upflow():
 
     assert model["eos"]["name"] == "wae"
     assert {*model["initial"]["region"]} == {1, 4}
+    assert {*problem.observations.std} == {15, 10e5}
     assert sum(s["rate"] for s in rain) == pytest.approx(3.2e-6 * 400e6)
     assert np.abs(mesh.centroids[sides, :2]).max(axis=1).min() > 7000
     assert mesh.centroids[sides, 2].min() > -400
