@@ -115,6 +115,12 @@ def test_data_outside_the_prior_get_one_line_for_the_well_and_stay_fitted(field)
     assert found.fitted.all()
 
 
+def test_a_planned_rows_error_is_in_the_rows_own_unit(field):
+    wells = field.wells({"w.csv": "name,x,y,z\nW1,0,0,0"})
+    plan = "well,quantity,depth,value,std,unit\nW1,pressure,100,,10,bara\nW1,temperature,9,,9,degF"
+    assert field.observations(plan, wells, planned=True).std == pytest.approx([1e6, 5])
+
+
 def test_planned_rows_are_written_back_with_their_values(field):
     wells = field.wells(
         {

@@ -170,8 +170,9 @@ class Table(Generic[Options]):
             return [unit or heading.unit for unit in in_cells]
         units = []
         for index, (unit, text) in enumerate(zip(in_cells, beside.texts(), strict=True)):
-            stated = unit is None and not is_blank(text) and column.cells[index] != ""
-            if stated and (unit := parse_unit(text)) is None:
+            # A planned row has no value yet, but its error is in this unit.
+            stated = unit is None and not is_blank(text)
+            if stated and (unit := parse_unit(text)) is None and column.cells[index] != "":
                 raise self.unknown_unit(index, text, heading.role)
             units.append(unit or heading.unit)
         return units
