@@ -11,6 +11,7 @@ from orchestrator.errors import InputError, RunStopped
 
 if TYPE_CHECKING:
     from orchestrator.controller.session import Session
+    from orchestrator.problem import Problem
 
 logger = logging.getLogger(__name__)
 
@@ -91,7 +92,7 @@ def forecast(
         with narrating() as show_progress, controlling(folder, chosen, show_progress) as session:
             planned.simulate(session)
             session.release_jobs()
-            has_report = refresh_report(session)
+            has_report = refresh_report(session, problem)
     except RunStopped as stop:
         raise RunStopped(f"{stop}\nTo go on, give the same command again.") from None
     print(f"\n{survival(planned.batch.summary() or {})}")
@@ -100,7 +101,7 @@ def forecast(
     print(f"  Tables:  geoeki export {typed(run)}")
 
 
-def refresh_report(session: "Session") -> bool:
+def refresh_report(session: "Session", problem: "Problem") -> bool:
     """Whether the report is now up to date. No fault in it may cost a finished run."""
     if not session.profile.report:
         return False
@@ -109,6 +110,7 @@ def refresh_report(session: "Session") -> bool:
         from orchestrator.results.report import is_up_to_date, write_report
 
         if not is_up_to_date(run := open_run(session.run.given_path)):
+            run.problem = problem  # which spares loading it again
             write_report(run)
     except Exception as error:
         logger.warning(

@@ -126,11 +126,10 @@ def _control(run: "RunFolder", given: "Profile | None") -> None:
     from orchestrator.controller.session import controlling
 
     profile = profile_for(run, given)
-    problem = frozen_problem(run)
     try:
         with narrating() as show_progress, controlling(run, profile, show_progress) as session:
-            was_converged = run.has_converged
-            if not was_converged:
+            problem = frozen_problem(run)
+            if not run.has_converged:
                 logger.info(
                     "%s %s in %s: %d particles, %d parameters, %d data.",
                     *("Resuming" if run.iterations() else "Inverting", run.about()["problem"]),
@@ -141,7 +140,7 @@ def _control(run: "RunFolder", given: "Profile | None") -> None:
                     logger.warning("Warning: %s", warning)
                 invert(session, problem)
                 session.release_jobs()
-            refresh_report(session)
+            refresh_report(session, problem)
     except RunStopped as stop:
         raise RunStopped(f"{stop}\nTo go on: geoeki resume {typed(run.given_path)}") from None
     _print_summary(run)

@@ -84,7 +84,7 @@ class Forecast:
         """Go on from wherever the forecast's folder stands."""
         if self._is_replacement():
             self._discard_earlier()
-        if self.batch.summary() is None:
+        if self.batch.step() is None or self.batch.summary() is None:
             self._simulate(session)
         if session.profile.keep == "needed":
             prune_histories(self.batch)

@@ -41,7 +41,8 @@ def write_exports(run: Run) -> list[Path]:
 
 def _write_cells(study: Study, path: Path) -> None:
     """A value of a column goes to each of its cells."""
-    mesh, arrays = study.mesh, {}
+    mesh = study.mesh
+    arrays: dict[str, np.ndarray] = {}
     for name, about in study.stored("cells", "columns").items():
         found = {
             f"{side.key}_{statistic}": getattr(side.field(name).spread, statistic)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri, ndtr
@@ -258,7 +259,7 @@ def _forecasts(study: Study) -> Iterator[Finding]:
             yield Finding(f'Not every model finished "{forecast.name}"', survival(summary))
 
 
-def survival(summary: dict) -> str:
+def survival(summary: dict[str, Any]) -> str:
     """How a forecast's particles fared, and what that means for its percentiles."""
     tried, survivors = len(summary["particles"]), summary["succeeded"]
     if survivors == tried:

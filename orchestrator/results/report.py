@@ -1,12 +1,15 @@
 """The report: one page that opens offline, and each of its figures as a PNG file."""
 
 import base64
+import gc
 import hashlib
 import json
 import platform
+import struct
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import metadata, resources
 from pathlib import Path
@@ -89,15 +92,28 @@ def _figures(study: Study) -> Iterator[tuple[str, dict[str, Any]]]:
     from orchestrator.results.figures.canvas import as_png
 
     for name, plan in plan_figures(study).items():
-        sheet = plan.draw()
-        image = as_png(sheet)
+        with _collecting_once():
+            image = as_png(plan.draw())
         study.folder.figures_folder.mkdir(exist_ok=True)
         with replacing(study.folder.figures_folder / f"{name}.png", durable=False) as partial:
             partial.write_bytes(image)
-        width, height = sheet.canvas.get_width_height()
+        width, height = struct.unpack(">II", image[16:24])  # from the PNG's header
         about = {"name": name, "title": plan.title, "caption": plan.caption}
         data = base64.b64encode(image).decode()
         yield plan.section, about | {"data": data, "width": width, "height": height}
+
+
+@contextmanager
+def _collecting_once() -> Iterator[None]:
+    """A figure is so many small objects that collecting as they are made costs an eighth more."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.collect(0)
+        if was_on:
+            gc.enable()
 
 
 def _sections(study: Study, status: dict[str, Any]) -> Iterator[Section]:
@@ -145,7 +161,7 @@ def _fit(study: Study) -> Table:
     return Table(
         {"Well": fit["well"], "Quantity": fit["quantity"], "Data": fit["count"]}
         | {"Use": ["fitted" if use == "fit" else "held out" for use in fit["use"]]}
-        | {side.label: [round(miss, 1) for miss in fit[f"{side.key}_miss"]] for side in study.sides}
+        | {side.label: [round(miss, 2) for miss in fit[f"{side.key}_miss"]] for side in study.sides}
     )
 
 
@@ -203,6 +219,7 @@ def _convergence(study: Study, status: dict[str, Any]) -> Section:
 def _provenance(study: Study) -> dict[str, Table]:
     problem, about = study.problem, study.folder.about()
     software = sorted({name for summary in study.summaries for name in summary["software"]})
+    software = [name + " (the built-in simulator)" * name.startswith("geoeki") for name in software]
     libraries = (f"{name} {metadata.version(name)}" for name in _LIBRARIES)
     settings = problem.eki.model_dump()
     facts = {

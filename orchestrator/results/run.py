@@ -71,7 +71,8 @@ def read_curves(batch: Batch) -> list[WellCurve]:
     for saved in batch.curves():
         axis, rows = np.array(saved["axis"]), np.array(saved["rows"], dtype=int)
         values = table[:, first : first + len(axis)]
-        curves.append(WellCurve(**saved | {"axis": axis, "rows": rows, "values": values}))
+        fields: dict[str, Any] = saved | {"axis": axis, "rows": rows, "values": values}
+        curves.append(WellCurve(**fields))
         first += len(axis)
     return curves
 

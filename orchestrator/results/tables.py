@@ -23,7 +23,7 @@ def plan_tables(study: Study) -> dict[str, Callable[[], Table]]:
     for forecast, summary, _ in study.forecasts:
         name = file_name(forecast.name)
         tables[f"forecast-{name}"] = partial(forecast_histories, forecast, summary)
-        tables[f"failures-{name}"] = partial(forecast_failures, summary)
+        tables[f"forecast-{name}.failures"] = partial(forecast_failures, summary)
     return tables
 
 

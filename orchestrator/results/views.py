@@ -13,6 +13,7 @@ from orchestrator.problem.settings import NATURAL_STATE
 
 _NUDGE = 1e-6  # of the mesh's size: a cut along faces goes to the cells beyond them
 _NEAR = 0.04  # of the mesh's width: wells this near a section are drawn on it
+_MOST_NEAR = 5  # more would hide the rock
 _AXES = np.eye(3)
 
 
@@ -136,11 +137,14 @@ def _view(
     slab: tuple[np.ndarray, float, float] = (_AXES[0], 0.0, np.inf),
 ) -> View:
     normal, offset, reach = slab
-    wells = [
-        well
+    gaps = {
+        well: max(sides.min(), -sides.max(), 0.0)
         for well in problem.wells.values()
-        if (sides := well.track @ normal - offset).min() <= reach and sides.max() >= -reach
-    ]
+        for sides in [well.track @ normal - offset]
+    }
+    wells = [well for well in sorted(gaps, key=gaps.__getitem__) if gaps[well] <= reach]
+    if np.isfinite(reach):
+        del wells[_MOST_NEAR:]
     feed_zones = np.concatenate([np.empty((0, 3)), *(well.feed_zones for well in wells)])
     across, up = (
         ("x", "y", "Elevation")[axis.argmax()] if axis.max() > 0.9999 else "Distance along"

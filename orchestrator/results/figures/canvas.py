@@ -8,7 +8,6 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -68,19 +67,15 @@ class Sheet(Figure):
             (left / across, 1 - (top + height) / down, width / across, height / down)
         )
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
         return axes
 
-    def key(self, entries: dict[str, Artist], columns: int = 6) -> None:
+    def key(self, entries: dict[str, Any], columns: int = 6) -> None:
         """A legend along the top."""
         handles, labels = list(entries.values()), list(entries)
         self.legend(
             handles, labels, loc="upper right", ncols=columns, fontsize=8, columnspacing=1.2
         )
-
-    def heading(self, text: str) -> None:
-        width, height = self.get_size_inches()
-        self.text(0.1 / width, 1 - 0.22 / height, text, fontsize=11, weight="bold")
 
     def draw(self, renderer: Any) -> None:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():

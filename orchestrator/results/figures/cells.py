@@ -12,7 +12,10 @@ from orchestrator.results.figures.maps import COVERAGE, Row, Scale, draw_rows
 from orchestrator.results.study import TEMPERATURE, Study
 from orchestrator.results.views import View, Views
 
-_WELLS = "Lines are wells, and dots on a section are their feed zones."
+_WELLS = (
+    "Lines are the wells on or near a section, and dots their feed zones. A section may be "
+    "stretched vertically."
+)
 
 
 def component(values: np.ndarray, direction: int) -> np.ndarray:
@@ -26,12 +29,16 @@ def directions(study: Study) -> list[int]:
     return list(range(study.mesh.dimension))
 
 
-def permeability_scale(study: Study) -> Scale:
+def permeability_scale(study: Study, direction: int = 0) -> Scale:
     """One for every direction and both ensembles."""
     fields = [side.field(LOG_PERMEABILITY) for side in study.sides]
     values = [part for field in fields for part in (field.samples, field.spread.mean)]
     truth = study.truth.get(LOG_PERMEABILITY, np.nan)
-    return Scale.over(with_unit("Permeability", "log10 m2"), "viridis", truth, *values)
+    return Scale.over(_label(study, "Permeability", direction), "viridis", truth, *values)
+
+
+def _label(study: Study, name: str, direction: int) -> str:
+    return with_unit(name + f", {'xyz'[direction]}" * (len(directions(study)) > 1), "log10 m2")
 
 
 def means(study: Study, name: str, direction: int = 0) -> dict[str, np.ndarray]:
@@ -85,19 +92,21 @@ def permeability_plans(study: Study, views: Views) -> Iterator[tuple[str, Plan]]
 def _means(study: Study, cuts: list[View], direction: int) -> Sheet:
     panels = means(study, LOG_PERMEABILITY, direction)
     panels[f"{study.last.label} estimate"] = component(study.estimate[LOG_PERMEABILITY], direction)
-    scale = permeability_scale(study)
+    scale = permeability_scale(study, direction)
     return draw_rows([Row(view, panels, scale) for view in cuts])
 
 
 def _deviations(study: Study, cuts: list[View], direction: int) -> Sheet:
     stds = {side.label: side.field(LOG_PERMEABILITY).spread.std for side in study.sides}
-    scale = Scale.over(with_unit("Standard deviation", "log10 m2"), "cividis", 0.0, *stds.values())
+    scale = Scale.over(
+        _label(study, "Standard deviation", direction), "cividis", 0.0, *stds.values()
+    )
     panels = {title: component(std, direction) for title, std in stds.items()}
     return draw_rows([Row(view, panels, scale) for view in cuts])
 
 
 def _particles(study: Study, cuts: list[View], direction: int) -> Sheet:
-    scale, rows = permeability_scale(study), []
+    scale, rows = permeability_scale(study, direction), []
     for view in cuts[::2] if len(directions(study)) == 1 else cuts[:1]:
         for side in study.sides:
             samples = zip(side.sampled, side.field(LOG_PERMEABILITY).samples, strict=True)
@@ -150,7 +159,10 @@ def mean_and_deviation(study: Study, name: str, view: View) -> Sheet:
     rows = []
     for direction in range(centre.size // len(centre)):
         panels = means(study, name, direction)
-        rows.append(Row(view, panels, Scale.over(label, "viridis", *panels.values())))
+        prior = study.sides[0].field(name).spread
+        # On the prior's whole range, so that noise in a mean does not pass for a feature.
+        ends = (component(end, direction) for end in (prior.p10, prior.p90))
+        rows.append(Row(view, panels, Scale.over(label, "viridis", *ends, *panels.values())))
         if centre.dtype != bool:
             stds = {
                 f"{s.label} std": component(s.field(name).spread.std, direction)

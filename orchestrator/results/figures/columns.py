@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def column_plans(study: Study, views: Views) -> Iterator[tuple[str, Plan]]:
             if views.plan:
                 draw = partial(mean_and_deviation, study, name, views.plan)
             else:
-                reducers = {"": np.asarray}
+                reducers: dict[str, Reduce] = {"": np.asarray}
                 draw = partial(_along, study, views, name, reducers, with_unit(name, about.unit))
             yield f"field-{safe}", Plan("Other fields", name, "", draw)
 
@@ -116,10 +117,11 @@ def _upflow(study: Study, views: Views, name: str) -> Sheet:
 
 def _along(study: Study, views: Views, name: str, reducers: dict[str, Reduce], label: str) -> Sheet:
     """Where the columns stand in one row, a map is a line."""
-    sheet, panels = grid(len(reducers), 2, width=3.6 if len(reducers) > 1 else 6.2)
+    sheet, (axes,) = grid(1, 1, width=6.2)
     order = np.argsort(views.along)
-    along, key = views.along[order], {}
-    for axes, (title, reduce) in zip(panels, reducers.items(), strict=True):
+    along = views.along[order]
+    key: dict[str, Any] = {}
+    for reduce in reducers.values():
         for side, colour in zip(study.sides, COLOURS, strict=False):
             spread = _where_most_have_it(reduce(side.values(name))[:, order])
             key[f"{side.label} P10, P50, P90"] = band(axes, along, spread, colour)
@@ -127,7 +129,7 @@ def _along(study: Study, views: Views, name: str, reducers: dict[str, Reduce], l
             (key["Truth"],) = axes.plot(
                 along, reduce(study.truth[name][None])[0, order], color=TRUTH
             )
-        axes.set_title(title)
-        name_axes(axes, f"{views.cuts[0].labels[0]} (m)", label)
+    axes.set_title(" and ".join(reducers).capitalize())
+    name_axes(axes, f"{views.cuts[0].labels[0]} (m)", label)
     sheet.key(key)
     return sheet

@@ -33,7 +33,7 @@ def number_plans(study: Study) -> Iterator[tuple[str, Plan]]:
     if plain:
         # What describes the reservoir comes before what describes the prior's fields.
         plain.sort(key=lambda at: study.parameters[at].about.role == "hyperparameter")
-        caption = "How many particles take each value. A narrower spread is what the data taught."
+        caption = "Histograms of the particles, each scaled to its own peak."
         caption += _only(_MOST_HISTOGRAMS, len(plain), "first")
         draw = partial(_histograms, study, plain[:_MOST_HISTOGRAMS])
         yield "parameters", Plan("Parameters", "Parameters and hyperparameters", caption, draw)
@@ -61,16 +61,19 @@ def _histograms(study: Study, chosen: list[int]) -> Sheet:
     key: dict[str, Any] = {}
     for number, (axes, at) in enumerate(zip(panels, chosen, strict=True)):
         parameter = study.parameters[at]
-        edges = np.histogram_bin_edges(np.concatenate([each[:, at] for each in draws]), 20)
         for side, each, colour in zip(study.sides, draws, COLOURS, strict=False):
-            shares = np.histogram(each[:, at], edges)[0] / len(each)
-            outline = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
-            (key[side.label],) = axes.fill(*outline, color=colour, alpha=0.55, linewidth=0)
+            values = each[:, at]
+            # A constant would otherwise get numpy's range, which is one unit wide.
+            least = 1e-3 * np.ptp(draws[0][:, at])
+            counts, edges = np.histogram(values, 10, (values.min() - least, values.max() + least))
+            outline = np.repeat(edges, 2), np.pad(np.repeat(counts / counts.max(), 2), 1)
+            (key[side.label],) = axes.fill(*outline, facecolor=(colour, 0.3), edgecolor=colour)
         if parameter.truth is not None:
             key["Truth"] = axes.axvline(parameter.truth, color=TRUTH)
         axes.set_title(shortened(parameter.title, 32), fontsize=9)
         axes.set_yticks([])
         axes.set_ylim(bottom=0)
+        axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.7g}"))
         name_axes(
             axes, pretty(parameter.about.unit) or "no unit", "Particles" * (number % 4 == 0), 0.08

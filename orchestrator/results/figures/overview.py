@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from orchestrator.problem.problem import LOG_PERMEABILITY
-from orchestrator.results.figures.canvas import Plan, Sheet, shortened
+from orchestrator.results.figures.canvas import Plan, Sheet
 from orchestrator.results.figures.cells import directions, means, permeability_scale
 from orchestrator.results.figures.maps import colour_bar, paint, shape
 from orchestrator.results.figures.wells import draw_curve
@@ -48,7 +48,6 @@ def _overview(study: Study, view: View) -> Sheet:
         axes = sheet.panel(0.85 + column * 3.2, height + 1.2, 2.4, 1.9)
         axes.spines[["top", "right"]].set_visible(False)
         key |= draw_curve(axes, study, number)
-        axes.set_title(f"{shortened(curves[number].well, 16)}: {axes.get_title().lower()}")
     if key:
         sheet.legend(list(key.values()), list(key), loc="lower center", ncols=len(key), fontsize=8)
     return sheet

@@ -32,7 +32,7 @@ _SHOWN = {
     "enthalpy": ("Enthalpy (kJ/kg)", 1e3),
     "rate": ("Rate (kg/s)", 1.0),
 }
-_MARKS = {
+_MARKS: dict[str, tuple[str, dict[str, Any]]] = {
     "fit": ("Data ± error", {"marker": "o", "color": "black"}),
     "held_out": ("Held out", {"marker": "s", "color": HELD_OUT, "markerfacecolor": "white"}),
     "excluded": ("Excluded", {"marker": "x", "color": EXCLUDED}),
@@ -62,17 +62,16 @@ def well_plans(study: Study) -> Iterator[tuple[str, Plan]]:
     for well, numbers in _by_well(study.last.iteration.curves).items():
         yield (
             f"well-{file_name(well)}",
-            Plan("Wells", well, "", partial(_well, study, well, numbers)),
+            Plan("Wells", well, "", partial(_well, study, numbers)),
         )
 
 
-def _well(study: Study, well: str, numbers: list[int]) -> Sheet:
+def _well(study: Study, numbers: list[int]) -> Sheet:
     sheet, panels = grid(len(numbers), 3, height=2.1)
     key: dict[str, Any] = {}
     for axes, number in zip(panels, numbers, strict=True):
         key |= draw_curve(axes, study, number)
-    sheet.heading(shortened(well, 16))
-    sheet.key(key, 6 if len(numbers) > 2 else 4)
+    sheet.key(key, 7)
     return sheet
 
 
@@ -114,11 +113,15 @@ def draw_curve(axes: Axes, study: Study, number: int) -> dict[str, Any]:
 
 
 def _title(curve: WellCurve) -> str:
+    return f"{shortened(curve.well, 16)}: {_place(curve)}"
+
+
+def _place(curve: WellCurve) -> str:
     if curve.kind == "profile":
-        return "Natural state" if curve.time is None else f"Day {curve.time / DAY:,.6g}"
+        return "natural state" if curve.time is None else f"day {curve.time / DAY:,.6g}"
     if curve.elevation is not None:
-        return f"At {curve.elevation:,.0f} m"
-    return "Feed zone" if curve.quantity in ("temperature", "pressure") else "Flow"
+        return f"at {curve.elevation:,.0f} m"
+    return "feed zone" if curve.quantity in ("temperature", "pressure") else "flow"
 
 
 def _time_axis(seconds: np.ndarray) -> tuple[str, float]:
@@ -154,6 +157,5 @@ def _forecast(curves: list[WellCurve], note: str) -> Sheet:
         axes.set_title(_title(curve))
         name_axes(axes, across, label)
         _keep_noise_flat(axes, upright=False)
-    sheet.heading(shortened(curves[0].well, 30))
     sheet.key({note: handle})
     return sheet

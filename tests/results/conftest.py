@@ -1,0 +1,39 @@
+import csv
+import shutil
+
+import pytest
+from bench import TINY, Bench
+from made_up_run import MadeUpRun
+
+from orchestrator import load_problem
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """A real run of the tiny problem, with the built-in simulator. Read it; do not change it."""
+    bench = Bench(tmp_path_factory.mktemp("simulated"))
+    bench.profile(command=None, report=None)
+    bench.output = bench.run()
+    return bench
+
+
+@pytest.fixture
+def copied(simulated, bench):
+    """A bench with its own copy of that run."""
+    shutil.copytree(simulated.run_folder, bench.run_folder)
+    bench.profile(command=None)
+    return bench
+
+
+@pytest.fixture
+def made_up(tmp_path):
+    return MadeUpRun(tmp_path / "run", load_problem(TINY))
+
+
+@pytest.fixture(scope="session")
+def read_csv():
+    def read(path):
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+
+    return read

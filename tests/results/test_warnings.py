@@ -1,0 +1,102 @@
+import json
+
+import numpy as np
+import pytest
+
+from orchestrator import open_run
+from orchestrator.results.findings import find_warnings
+from orchestrator.results.study import Study
+from orchestrator.results.verdict import judge
+
+COUNT = 60
+
+
+def warnings_of(made_up, prior=None, posterior=None, check=None):
+    """Of a sound run, with the given changes."""
+    made_up.add(**{"particles": made_up.white(COUNT), "t": 0.0, "miss": 5.0} | (prior or {}))
+    made_up.add(**{"particles": 0.7 * made_up.white(COUNT), "t": 1.0} | (posterior or {}))
+    made_up.finish(**check or {})
+    findings = find_warnings(Study(open_run(made_up.folder.path)))
+    return {finding.title: " ".join([finding.text, *finding.items]) for finding in findings}
+
+
+def verdict_of(made_up, state="converged"):
+    study = Study(open_run(made_up.folder.path))
+    return judge(study, find_warnings(study), state, "")
+
+
+def test_a_sound_run_gets_no_warning_and_a_good_verdict(made_up):
+    assert warnings_of(made_up, prior={"failed": dict.fromkeys(range(9), "stalled")}) == {}
+    verdict = verdict_of(made_up)
+    assert verdict.tone == "good"
+    assert "by 1.0 times" in verdict.text
+    assert "missed by 5.0 times" in verdict.text
+
+
+@pytest.mark.parametrize(
+    ("miss", "tone", "words"), [(1.8, "caution", "not within"), (2.5, "bad", "do not fit")]
+)
+def test_the_verdict_follows_the_misfit(made_up, miss, tone, words):
+    warnings_of(made_up, posterior={"miss": miss})
+    verdict = verdict_of(made_up)
+    assert verdict.tone == tone
+    assert words in verdict.headline
+
+
+def test_an_unfinished_run_is_never_called_calibrated_however_well_it_fits(made_up):
+    made_up.add(made_up.white(COUNT), 0.0).add(made_up.white(COUNT), 0.4)
+    verdict = verdict_of(made_up, "stopped")
+    assert verdict.headline == "The calibration is unfinished: the run has stopped."
+    assert not any("posterior" in name for name in open_run(made_up.folder.path).tables["curves"])
+
+
+def test_only_the_well_that_is_fitted_poorly_is_named(made_up):
+    (text,) = warnings_of(made_up, posterior={"miss": np.array([1, 1, 4, 1, 1])}).values()
+    assert "W2, temperature: missed by 4.0" in text
+    assert "W1" not in text
+
+
+def test_a_collapsed_ensemble_is_noticed(made_up):
+    (title,) = warnings_of(made_up, posterior={"particles": 0.05 * made_up.white(COUNT)})
+    assert "collapsed" in title
+
+
+def test_a_parameter_at_its_bound_is_named(made_up):
+    particles = 0.5 * made_up.white(COUNT)
+    particles[:, made_up.problem.prior.layout["upflow"]] += 2.5
+    (text,) = warnings_of(made_up, posterior={"particles": particles}).values()
+    assert "upflow: median 0.029" in text
+    assert "upper bound 0.03" in text
+
+
+def test_a_parameter_that_goes_with_failure_is_named(made_up):
+    particles = made_up.white(COUNT)
+    highest = particles[:, made_up.problem.prior.layout["upflow"].start].argsort()[-9:]
+    prior = {"particles": particles, "failed": dict.fromkeys(highest.tolist(), "stalled")}
+    (text,) = warnings_of(made_up, prior).values()
+    assert "upflow: higher" in text
+    assert "shallow" not in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"prior": {"warnings": ["W1: 2 of 3 data lie outside"]}}, "W1: 2 of 3 data"),
+        ({"check": {"differ": [7]}}, "1 of 2 models that were run again from a cold start"),
+        ({"check": {"checked": 0}}, "not known whether a cold start"),
+        ({"prior": {"failed": {3: "straggler"}}}, "trades reproducibility"),
+        ({"prior": {"failed": {3: "timed out"}}}, "time limit"),
+        ({"posterior": {"failed": dict.fromkeys(range(20), "lost")}}, "20 of the last"),
+        ({"posterior": {"particles": np.eye(3) * 2 - 1}}, "Only 3 models"),
+    ],
+)
+def test_each_trouble_gets_its_own_warning(made_up, changes, words):
+    (text,) = warnings_of(made_up, **changes).values()
+    assert words in text
+    assert verdict_of(made_up).tone == "caution"
+
+
+def test_a_straggler_rule_is_declared_even_if_it_stopped_nothing(made_up):
+    made_up.folder.profile_file.write_text(json.dumps({"straggler_factor": 3}))
+    (text,) = warnings_of(made_up).values()
+    assert "bias the ensemble against slow models" in text
