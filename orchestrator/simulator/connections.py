@@ -92,7 +92,8 @@ def _boundary_faces(boundaries: list[schema.Boundary], mesh: Mesh) -> tuple[np.n
             normal = np.array([*group.normal, 0.0][: mesh.dimension])
             if not normal.any():
                 raise InputError(f"{key}: the normal is zero here. Point it out of the mesh.")
-            starts, ends = np.searchsorted(owners, [group.cells, np.add(group.cells, 1)])
+            starts = np.searchsorted(owners, group.cells)
+            ends = np.searchsorted(owners, group.cells, side="right")
             if (starts == ends).any():
                 raise InputError(
                     f"{key}: cell {group.cells[np.argmax(starts == ends)]} has no face on the "

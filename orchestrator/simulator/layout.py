@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh, read_mesh
 from orchestrator.simulator.kernels.factors import fill_pattern
-from orchestrator.simulator.schema import USE_WAIWERA
+from orchestrator.simulator.refusals import USE_WAIWERA
 
 MAX_CELLS = 1_000_000
 INDEX = np.uint32  # unsigned, so that kernels need not allow for negative indices

@@ -7,7 +7,6 @@ from orchestrator.simulator.kernels.blocks import Matrix, width
 from orchestrator.simulator.kernels.factors import Factors, Triangle, factorise
 from orchestrator.simulator.layout import Sparsity
 
-_REDUCTION = 1e-3
 _USABLE = 0.5  # a solve that runs out of iterations still serves if it got this far
 _RESTART, _MOST_ITERATIONS = 100, 300
 
@@ -28,9 +27,12 @@ class LinearSolver:
         )
 
     def solve(
-        self, residual: np.ndarray, weights: np.ndarray, enough: float
+        self, residual: np.ndarray, weights: np.ndarray, enough: float, reduction: float
     ) -> tuple[np.ndarray | None, int]:
-        """The solution, or None if none was found, and the number of iterations."""
+        """The solution, or None if none was found, and the number of iterations.
+
+        The weighted residual is brought down by `reduction`, or below `enough`.
+        """
         factorise(self.matrix, self._factors)
         iterations, left = krylov.solve(
             self.matrix,
@@ -39,7 +41,7 @@ class LinearSolver:
             weights,
             self._solution,
             self._space,
-            _REDUCTION,
+            reduction,
             enough,
             _MOST_ITERATIONS,
         )

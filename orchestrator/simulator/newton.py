@@ -16,9 +16,11 @@ _USUAL_ITERATIONS = 7
 _PATIENT_ITERATIONS = 16
 # PETSc's own tests, on the norm of the residual relative to its first value.
 _CONVERGED_NORM, _DIVERGED_NORM = 1e-8, 1e8
+_LINEAR_REDUCTION = 1e-3
 _LINEAR_SHARE = 0.01  # of the tolerance: solving more closely than this gains nothing
 _PATCH_ITERATIONS = 15
 _PATCH_REDUCTION = 1e-4
+_STUCK = 1e-3  # a limit that cancels the update leaves the residual this close to the last
 _FEWEST_CELLS_TO_PATCH = 2000
 _SHORTEST_STEP = 1e-30
 
@@ -55,7 +57,7 @@ class Newton:
     def _iterate(self, step: float, most: int) -> Outcome:
         reservoir = self._reservoir
         first = now = reservoir.imbalance(step, self._floor)
-        change = math.inf
+        change = previous = patched_at = math.inf
         for done in range(most + 1):
             if not math.isfinite(now.norm):
                 return Outcome(done, False, "function_norm_NaN")
@@ -66,6 +68,8 @@ class Newton:
                     return Outcome(done, True, "update_relative")
                 if now.norm > _DIVERGED_NORM * first.norm:
                     return Outcome(done, False, "divergence tolerance")
+                if self._limited and math.isclose(now.worst, previous, rel_tol=_STUCK):
+                    return Outcome(done, False, "local_min")
             if done == most:
                 break
             update, linear_iterations = self._update(reservoir)
@@ -74,9 +78,13 @@ class Newton:
             if (moved := reservoir.move(update, self._update_floor, self._limited)) is None:
                 self._log.write("warn", "fluid", *reservoir.first_fault())
                 return Outcome(done, False, "line_search")
-            change, now = moved, reservoir.imbalance(step, self._floor)
-            if self._patching and self._tolerance <= now.worst < math.inf and self._mend(step):
-                now = reservoir.imbalance(step, self._floor)
+            change, previous = moved, now.worst
+            now = reservoir.imbalance(step, self._floor)
+            # Without progress between them, patches and whole updates can undo each other.
+            if self._patching and self._tolerance <= now.worst < patched_at / 2:
+                patched_at = now.worst
+                if self._mend(step):
+                    now = reservoir.imbalance(step, self._floor)
             facts = {
                 "count": done + 1,
                 "linear_solver_iterations": linear_iterations,
@@ -90,7 +98,7 @@ class Newton:
     def _update(self, equations: Equations) -> tuple[np.ndarray | None, int]:
         balance = equations.balance
         return equations.linear.solve(
-            balance.residual, balance.weights, _LINEAR_SHARE * self._tolerance
+            balance.residual, balance.weights, _LINEAR_SHARE * self._tolerance, _LINEAR_REDUCTION
         )
 
     def _mend(self, step: float) -> bool:
@@ -101,10 +109,10 @@ class Newton:
             update, _ = self._update(patch)
             if update is None or patch.move(update, self._update_floor, limited=True) is None:
                 return False
-            worst = patch.imbalance(step, self._floor).worst
-            if not worst > max(0.1 * self._tolerance, _PATCH_REDUCTION * first):
+            previous, worst = worst, patch.imbalance(step, self._floor).worst
+            goal = max(0.1 * self._tolerance, _PATCH_REDUCTION * first)
+            if not worst > goal or math.isclose(worst, previous, rel_tol=_STUCK):
                 break
-        if not worst < first:
-            return False
-        patch.paste()
-        return True
+        if worst < first:
+            patch.paste()
+        return worst < first

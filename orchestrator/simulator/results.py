@@ -9,6 +9,7 @@ import numpy as np
 from orchestrator.errors import InputError, suggest
 from orchestrator.simulator import schema
 from orchestrator.simulator.kernels import fluid, wells
+from orchestrator.simulator.refusals import USE_WAIWERA
 from orchestrator.simulator.reservoir import Reservoir
 
 # Rows are gathered, because HDF5 takes longer to append one than a small model takes to step.
@@ -145,6 +146,6 @@ def _choose(
         if name not in known:
             raise InputError(
                 f'output.fields.{group}: the built-in simulator has no field "{name}". '
-                f"{suggest(name, known)} {schema.USE_WAIWERA}"
+                f"{suggest(name, known)} {USE_WAIWERA}"
             )
     return list(dict.fromkeys(names))

@@ -14,6 +14,7 @@ from orchestrator.errors import InputError
 from orchestrator.simulator import schema
 from orchestrator.simulator.layout import layout_of
 from orchestrator.simulator.log import Log
+from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.reservoir import Reservoir
 from orchestrator.simulator.results import Results
 from orchestrator.simulator.stepping import Stepper, check_times, checkpoint_times
@@ -26,7 +27,7 @@ def run(path: Path) -> None:
     began = time.monotonic()
     model = read_model(path)
     try:
-        given = schema.understand(model)
+        given = understand(model)
         output = given.output or schema.Output()
         log_file, output_file = _file_names(path, given)
         reservoir = Reservoir(model, given, layout_of(Path(given.mesh.filename)))

@@ -1,28 +1,10 @@
 """The part of Waiwera's input that is understood, with Waiwera's defaults. The rest is refused."""
 
-from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from orchestrator.errors import InputError, suggest
 from orchestrator.waiwera.model import as_list
-
-USE_WAIWERA = 'To run this model, use Waiwera itself: set command = ["waiwera"] in a profile.'
-
-_WAIWERA_ONLY = {
-    "minc": "MINC (dual porosity)",
-    "tracer": "tracers",
-    "network": "source networks",
-    "separator": "separators",
-    "separator_pressure": "separators",
-    "water": "limits on separated water",
-    "steam": "limits on separated steam",
-    "threshold": "deliverability thresholds",
-    "permeability_modifier": "permeability modifiers",
-    "flux": "output of fluxes",
-    "face_geometry": "output of face geometry",
-}
 
 _Folded = BeforeValidator(lambda text: text.lower() if isinstance(text, str) else text)
 _Listed = BeforeValidator(as_list)
@@ -76,9 +58,9 @@ class Zone(Section):
     y: Pair | None = None
     z: Pair | None = None
     r: Pair | None = None
-    plus: Names = Field([], alias="+")
-    minus: Names = Field([], alias="-")
-    times: Names = Field([], alias="*")
+    plus: Names = Field(default=[], alias="+")
+    minus: Names = Field(default=[], alias="-")
+    times: Names = Field(default=[], alias="*")
 
 
 class Thermodynamics(Section):
@@ -104,7 +86,7 @@ class RelativePermeability(Section):
     slr: Fraction | None = None
     ssr: Fraction | None = None
     sls: Positive = 1.0
-    shape: Annotated[float, Field(gt=0, le=1)] = Field(0.45, alias="lambda")
+    shape: Annotated[float, Field(gt=0, le=1)] = Field(default=0.45, alias="lambda")
     sum_unity: bool = True
 
 
@@ -118,7 +100,7 @@ class CapillaryPressure(Section):
     Pmax: float | None = None
     slr: Fraction = 1e-3
     sls: Positive = 1.0
-    shape: Annotated[float, Field(gt=0, le=1)] = Field(0.45, alias="lambda")
+    shape: Annotated[float, Field(gt=0, le=1)] = Field(default=0.45, alias="lambda")
 
 
 class RockType(Section):
@@ -333,58 +315,3 @@ class Input(Section):
     @property
     def balances(self) -> int:
         return 3 if self.eos.name == "wae" else 2
-
-
-def understand(model: Mapping[str, Any]) -> Input:
-    """Raises InputError with a message that begins with the key."""
-    try:
-        return Input.model_validate(model)
-    except ValidationError as error:
-        faults = [(list(_keys(model, fault["loc"])), fault) for fault in error.errors()[:20]]
-    # Every form that a key may take reports its own fault. The deepest is the one that was meant.
-    first = faults[0][0]
-    keys, fault = max(
-        (pair for pair in faults if pair[0][: len(first)] == first),
-        key=lambda pair: (len(pair[0]), not pair[1]["type"].endswith("_type")),
-    )
-    if fault["type"] == "missing":
-        keys.append(fault["loc"][-1])
-    place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
-    raise InputError(f"{place}: {_explain(keys, fault)}")
-
-
-def _keys(value: Any, location: tuple[int | str, ...]) -> Iterator[int | str]:
-    for key in location:
-        if key in (range(len(value)) if isinstance(value, list) else ()) or (
-            isinstance(value, dict) and key in value
-        ):
-            value = value[key]
-            yield key
-
-
-def _explain(keys: list[int | str], fault: Mapping[str, Any]) -> str:
-    found = f"{fault['input']!r:.60}"
-    names = [key for key in keys if isinstance(key, str)]
-    if fault["type"] == "missing":
-        return "this key is missing. Add it."
-    if fault["type"] == "value_error":
-        return f"{fault['ctx']['error']}."
-    if names[-1] in _WAIWERA_ONLY:
-        return f"the built-in simulator has no {_WAIWERA_ONLY[names[-1]]}. {USE_WAIWERA}"
-    if fault["type"] == "extra_forbidden":
-        known = {f.alias or name for kind in _sections() for name, f in kind.model_fields.items()}
-        hint = suggest(names[-1], sorted(known - {names[-1]}))
-        hint = hint if hint.startswith("Did") else "Check its spelling and its place."
-        return f"the built-in simulator does not know this key. {hint} {USE_WAIWERA}"
-    if fault["type"] == "literal_error":
-        expected = fault["ctx"]["expected"]
-        return f"the built-in simulator supports {expected}, not {found}. {USE_WAIWERA}"
-    if names[-1] in ("permeability", "porosity") and isinstance(fault["input"], list):
-        return f"expected fixed values, not {found}. Rock cannot change with time. {USE_WAIWERA}"
-    expected = "expected an object" if fault["type"] == "model_type" else fault["msg"]
-    expected = expected.replace("Input should be", "expected")
-    return f"{expected[0].lower()}{expected[1:]}, but found {found}. Correct it."
-
-
-def _sections() -> list[type[Section]]:
-    return Section.__subclasses__()

@@ -14,6 +14,7 @@ from orchestrator.mesh import Mesh
 from orchestrator.simulator import schema
 from orchestrator.simulator.layout import Layout, Sparsity, layout_of
 from orchestrator.simulator.log import Log
+from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.reservoir import Reservoir
 from orchestrator.simulator.results import Results
 from orchestrator.simulator.stepping import Stepper
@@ -41,7 +42,7 @@ def _run_toy_models() -> None:
                 "step": {"solver": {"nonlinear": {"minimum": {"iterations": 1}}}},
             },
         }
-        given = schema.understand(model)
+        given = understand(model)
         reservoir = Reservoir(model, given, layout)
         results = Results(reservoir, schema.Output())
         results.begin(h5py.File(io.BytesIO(), "w"))

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
+from orchestrator.simulator.kernels.compiling import primitive
 from orchestrator.simulator.kernels.vectors import DOUBLE, FUSED, address, lane, shuffle, spread
 
 
@@ -84,24 +85,24 @@ def _tile(size: Any, array: Any) -> TileType:
     return TileType(len(size), len(size) if array.ndim == 3 else 1)
 
 
-@intrinsic
+@primitive
 def get(typing: Any, size: Any, array: Any, index: Any) -> Any:
     """array[index]: a block if the array has three axes, a vector if two."""
     kind = _tile(size, array)
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         tile = builder.load(
-            address(context, builder, array, *given[1:], kind.vector.count), align=4
+            address(context, builder, array, given[1], given[2], kind.vector.count), align=4
         )
         return tile if array.dtype == types.float64 else builder.fpext(tile, kind.vector)
 
     return kind(size, array, types.intp), emit
 
 
-@intrinsic
+@primitive
 def put(typing: Any, array: Any, index: Any, tile: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        place = address(context, builder, array, *given[:2], tile.vector.count)
+        place = address(context, builder, array, given[0], given[1], tile.vector.count)
         narrow = ir.VectorType(ir.FloatType(), tile.vector.count)
         stored = given[2] if array.dtype == types.float64 else builder.fptrunc(given[2], narrow)
         builder.store(stored, place, align=4)
@@ -109,13 +110,13 @@ def put(typing: Any, array: Any, index: Any, tile: Any) -> Any:
     return types.void(array, types.intp, tile), emit
 
 
-@intrinsic
+@primitive
 def zero_like(typing: Any, size: Any, array: Any) -> Any:
     kind = _tile(size, array)
     return kind(size, array), lambda *_: ir.Constant(kind.vector, None)
 
 
-@intrinsic
+@primitive
 def inverse(typing: Any, block: Any) -> Any:
     """By cofactors, which the very different scales of rows and columns do not disturb."""
     n = block.rows

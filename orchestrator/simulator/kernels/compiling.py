@@ -11,31 +11,38 @@ from typing import Any
 
 import numba
 from llvmlite import binding
+from numba.extending import intrinsic
 
 # Without reference counts, handing arrays from function to function is free.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_njit: Any = numba.njit  # its annotations lack these options
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A piece of a kernel. Python cannot call it."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return _njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def primitive(function: Callable[..., Any]) -> Any:
+    """A piece written in LLVM. It takes numba's types, and returns a signature and an emitter."""
+    return intrinsic(function)
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """A loop that kernels call, free to reorder its sums. Python cannot call it."""
     fastmath = {"reassoc", "contract"}
-    return numba.njit(function, fastmath=fastmath, no_cpython_wrapper=True, **_OPTIONS)
+    return _njit(function, fastmath=fastmath, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """An entry point, cached on disk if any folder can be written."""
     folder = cache_folder()
     if folder is None:
-        return numba.njit(function, **_OPTIONS)
+        return _njit(function, **_OPTIONS)
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(function, cache=True, **_OPTIONS)
+        return _njit(function, cache=True, **_OPTIONS)
     finally:
         config.CACHE_DIR = usual
 

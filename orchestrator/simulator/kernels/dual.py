@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from orchestrator.simulator.kernels.compiling import inline
+from orchestrator.simulator.kernels.compiling import inline, primitive
 from orchestrator.simulator.kernels.vectors import (
     DOUBLE,
     FUSED,
@@ -103,12 +103,12 @@ for _emit, _operations in (
         _define(_operation, _emit)
 
 
-@intrinsic
+@primitive
 def constant(typing: Any, number: Any) -> Any:
     return _DUAL(types.float64), lambda context, builder, _, given: _widened(builder, given[0])
 
 
-@intrinsic
+@primitive
 def part(typing: Any, dual: Any, index: Any) -> Any:
     """The value for index 0, else the derivative by unknown index - 1."""
     return types.float64(_DUAL, types.intp), lambda c, builder, _, given: builder.extract_element(
@@ -116,7 +116,7 @@ def part(typing: Any, dual: Any, index: Any) -> Any:
     )
 
 
-@intrinsic
+@primitive
 def value(typing: Any, dual: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         return builder.extract_element(given[0], lane(0))
@@ -124,7 +124,7 @@ def value(typing: Any, dual: Any) -> Any:
     return types.float64(_DUAL), emit
 
 
-@intrinsic
+@primitive
 def with_part(typing: Any, dual: Any, number: Any, index: Any) -> Any:
     signature = _DUAL(_DUAL, types.float64, types.intp)
     return signature, lambda context, builder, _, given: builder.insert_element(*given)
@@ -136,7 +136,7 @@ def _place(context: Any, builder: Any, kind: Any, table: Any, row: Any, column: 
     return address(context, builder, kind, table, item, WIDTH)
 
 
-@intrinsic
+@primitive
 def load(typing: Any, table: Any, row: Any, column: Any) -> Any:
     """The dual at table[row, column, :]."""
 
@@ -146,7 +146,7 @@ def load(typing: Any, table: Any, row: Any, column: Any) -> Any:
     return _DUAL(table, types.intp, types.intp), emit
 
 
-@intrinsic
+@primitive
 def store(typing: Any, table: Any, row: Any, column: Any, dual: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
         builder.store(given[3], _place(context, builder, table, *given[:3]), align=8)

@@ -33,6 +33,8 @@ DETAILS = (
     "air_mass_fraction",
 )
 
+PhaseState = tuple[Dual, Dual, Dual, Dual]  # density, viscosity, enthalpy, air's mass fraction
+
 
 class Medium(NamedTuple):
     porosity: np.ndarray
@@ -44,7 +46,8 @@ class Medium(NamedTuple):
     hottest_liquid: float
 
     def of(self, rows: np.ndarray) -> "Medium":
-        return self._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)
+        parts: list = [each[rows] if isinstance(each, np.ndarray) else each for each in self]
+        return Medium(*parts)
 
 
 class Fluid(NamedTuple):
@@ -83,38 +86,20 @@ def evaluate(fluid: Fluid, medium: Medium, faults: np.ndarray) -> bool:
             continue
 
         kr_liquid, kr_vapour = relative_permeabilities(medium.permeability, wetness)
-        mass, air_mass, heat = constant(0.0), constant(0.0), constant(0.0)
-        for phase in range(2):
-            row = phase * cells + cell
-            if not has_phase(region, phase):
-                store(fluid.phases, row, PRESSURE, pressure)
-                store(fluid.phases, row, SATURATION, constant(0.0))
-                store(fluid.phases, row, MASS, constant(0.0))
-                continue
-            if phase == 0:
-                saturation, kr = wetness, kr_liquid
-                own_pressure = pressure + capillary_pressure(medium.capillarity, wetness)
-                state = _liquid(pressure, air_pressure, temperature, with_air)
-            else:
-                saturation, kr, own_pressure = 1 - wetness, kr_vapour, pressure
-                state = _vapour(steam_pressure, air_pressure, temperature, with_air)
-            density, viscosity, enthalpy, air_fraction = state
-            held, mobility = saturation * density, kr * density / viscosity
-            mass += held
-            heat += held * enthalpy
-            store(fluid.phases, row, PRESSURE, own_pressure)
-            store(fluid.phases, row, SATURATION, saturation)
-            store(fluid.phases, row, MASS, held)
-            if with_air:
-                air_mass += held * air_fraction
-                store(fluid.phases, row, CARRIED + 1, mobility * air_fraction)
-            store(fluid.phases, row, CARRIED, mobility * (1 - air_fraction))
-            store(fluid.phases, row, CARRIED + 1 + with_air, mobility * enthalpy)
-            fluid.details[row, 0] = value(density)
-            fluid.details[row, 1] = value(viscosity)
-            fluid.details[row, 2] = value(kr)
-            fluid.details[row, 3] = value(enthalpy)
-            fluid.details[row, 4] = value(air_fraction)
+        # Not a loop over phases: the compiler would hoist both out of it, and work out both.
+        mass = air_mass = heat = constant(0.0)
+        if has_phase(region, 0):
+            state = _liquid(pressure, air_pressure, temperature, with_air)
+            own_pressure = pressure + capillary_pressure(medium.capillarity, wetness)
+            mass, air_mass, heat = _enter(fluid, cell, own_pressure, wetness, kr_liquid, state)
+        else:
+            _enter_absent(fluid, cell, pressure)
+        if has_phase(region, 1):
+            state = _vapour(steam_pressure, air_pressure, temperature, with_air)
+            held = _enter(fluid, cells + cell, pressure, 1 - wetness, kr_vapour, state)
+            mass, air_mass, heat = mass + held[0], air_mass + held[1], heat + held[2]
+        else:
+            _enter_absent(fluid, cells + cell, pressure)
 
         porosity = medium.porosity[cell]
         energy = porosity * (heat - pressure) + medium.heat_capacity[cell] * temperature
@@ -129,6 +114,34 @@ def evaluate(fluid: Fluid, medium: Medium, faults: np.ndarray) -> bool:
 
 
 @inline
+def _enter(
+    fluid: Fluid, row: int, pressure: Dual, saturation: Dual, kr: Dual, state: PhaseState
+) -> tuple[Dual, Dual, Dual]:
+    """Fill a phase's row. Returns its mass, air and enthalpy in a cubic metre of pores."""
+    density, viscosity, enthalpy, air_fraction = state
+    held, mobility = saturation * density, kr * density / viscosity
+    store(fluid.phases, row, PRESSURE, pressure)
+    store(fluid.phases, row, SATURATION, saturation)
+    store(fluid.phases, row, MASS, held)
+    store(fluid.phases, row, CARRIED, mobility * (1 - air_fraction))
+    store(fluid.phases, row, CARRIED + 1, mobility * air_fraction)  # without air, energy's place
+    store(fluid.phases, row, fluid.phases.shape[1] - 1, mobility * enthalpy)
+    fluid.details[row, 0] = value(density)
+    fluid.details[row, 1] = value(viscosity)
+    fluid.details[row, 2] = value(kr)
+    fluid.details[row, 3] = value(enthalpy)
+    fluid.details[row, 4] = value(air_fraction)
+    return held, held * air_fraction, held * enthalpy
+
+
+@inline
+def _enter_absent(fluid: Fluid, row: int, pressure: Dual) -> None:
+    store(fluid.phases, row, PRESSURE, pressure)
+    store(fluid.phases, row, SATURATION, constant(0.0))
+    store(fluid.phases, row, MASS, constant(0.0))
+
+
+@inline
 def _has_properties(region: int, steam_pressure: float, temperature: float, medium: Medium) -> bool:
     if region == STEAM:
         return steam_pressure <= water.CRITICAL_PRESSURE
@@ -138,9 +151,7 @@ def _has_properties(region: int, steam_pressure: float, temperature: float, medi
 
 
 @inline
-def _liquid(
-    pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool
-) -> tuple[Dual, Dual, Dual, Dual]:
+def _liquid(pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool) -> PhaseState:
     density, enthalpy = water.liquid(pressure, temperature)
     air_fraction = constant(0.0)
     if with_air:
@@ -152,7 +163,7 @@ def _liquid(
 @inline
 def _vapour(
     steam_pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool
-) -> tuple[Dual, Dual, Dual, Dual]:
+) -> PhaseState:
     density, enthalpy = water.steam(steam_pressure, temperature)
     viscosity = water.viscosity(density, temperature)
     air_fraction = constant(0.0)

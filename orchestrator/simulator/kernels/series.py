@@ -7,8 +7,8 @@ from math import prod
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic
 
+from orchestrator.simulator.kernels.compiling import primitive
 from orchestrator.simulator.kernels.vectors import DOUBLE, FUSED
 
 
@@ -41,7 +41,7 @@ def series(terms: Iterable[tuple[int, int, float]], orders: Sequence[tuple[int, 
         ]
         return context.make_tuple(builder, signature.return_type, sums)
 
-    @intrinsic
+    @primitive
     def evaluate(typing: Any, x: Any, y: Any) -> Any:
         return types.UniTuple(types.float64, len(orders))(types.float64, types.float64), emit
 
