@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from orchestrator.simulator.refusals import understand
+from scipy.sparse import bsr_array
+from scipy.sparse.linalg import spsolve
+from simulator.features import BASE, BOILING, FEATURES, write_meshes
+from simulator.kit import merged, write_grid
+
+from orchestrator.simulator.layout import Sparsity, layout_of
+from orchestrator.simulator.linear import LinearSolver
+from orchestrator.simulator.reservoir import Reservoir
+
+
+def sparse(matrix):
+    blocks = matrix.blocks[:-1, :, : len(matrix.size)].transpose(0, 2, 1)
+    return bsr_array((blocks, matrix.columns.astype(int), matrix.starts.astype(int))).tocsc()
+
+
+@pytest.mark.parametrize("feature", ["Corey", "van Genuchten gas", "deliverability", "recharge"])
+@pytest.mark.parametrize("eos", ["we", "wae"])
+def test_the_jacobian_is_the_derivative_of_the_residual(tmp_path, feature, eos):
+    write_meshes(tmp_path)
+    rng, n = np.random.default_rng(0), len(eos)
+    regions = [1, 4, 2, 4, 4, 2, 1, 4]
+    second = {1: 200, 2: 300, 4: 0.4}
+    states = [[50e5, second[region], 5e5][:n] for region in regions] * rng.uniform(0.9, 1.1, (8, n))
+    model = merged(merged(BASE, FEATURES[feature]), {"eos": eos})
+    model["initial"] = {"primary": states.tolist(), "region": regions}
+    model["boundaries"] = [BOILING["boundaries"][0] | {"primary": [48e5, 0.4, 1e5][:n]}]
+    model["rock"] = model["rock"] | {
+        "capillary_pressure": {"type": "van genuchten"},
+        "types": [{"cells": [0, 1, 2, 3], "dry_conductivity": 50}],
+    }
+    reservoir = Reservoir(model, understand(model), layout_of(tmp_path / "box.msh"))
+
+    def residual(cell, unknown, change):
+        reservoir.go_back()
+        reservoir.fluid.unknowns[cell, unknown] += change
+        assert reservoir.refresh()
+        reservoir.imbalance(1e7, 1.0)
+        return reservoir.balance.residual[:, :n].flatten()
+
+    steps = 1e-6 * reservoir.fluid.unknowns[:8, :n]
+    differences = np.transpose(
+        [
+            (residual(*place, step) - residual(*place, -step)) / 2
+            for place, step in np.ndenumerate(steps)
+        ]
+    )
+    residual(0, 0, 0.0)
+    jacobian = sparse(reservoir.linear.matrix).toarray() * steps.ravel()
+    sizes = np.abs(differences).max(axis=1, keepdims=True)
+    assert jacobian / sizes == pytest.approx(differences / sizes, abs=1e-7)
+
+
+@pytest.mark.parametrize("n", [2, 3])
+@pytest.mark.parametrize("level", [None, 1, 0])
+def test_the_linear_solver_agrees_with_scipy(tmp_path, monkeypatch, n, level):
+    monkeypatch.setattr("orchestrator.simulator.linear._RESTART", 3)
+    write_grid(tmp_path / "m.msh", range(7), range(6), range(5))
+    sparsity = Sparsity(layout_of(tmp_path / "m.msh").sparsity.pattern, level)
+    solver, rng = LinearSolver(sparsity, n), np.random.default_rng(n)
+    blocks = solver.matrix.blocks[:, :, :n]
+    blocks[:] = 0.1 * rng.standard_normal(blocks.shape) - np.eye(n)
+    blocks[sparsity.diagonal] += 7.5 * np.eye(n)
+    given, weights = np.zeros((2, 120, solver.matrix.blocks.shape[2]))
+    given[:, :n], weights[:, :n] = rng.standard_normal((120, n)), rng.uniform(1, 2, (120, n))
+    solution, iterations = solver.solve(given, weights, 0.0, 1e-6)
+    expected = spsolve(sparse(solver.matrix), given[:, :n].ravel())
+    assert solution[:, :n].ravel() == pytest.approx(expected, abs=1e-5)
+    assert iterations == 1 if level is None else 3 < iterations < 30

@@ -1,0 +1,144 @@
+import json
+from pathlib import Path
+
+import h5py
+import pytest
+from simulator.features import BASE, write_meshes
+from simulator.kit import merged, run, unpack
+
+from orchestrator.errors import InputError
+from orchestrator.simulator import simulate
+
+
+def source(**keys):
+    return {"source": [{"cell": 0}, {"cell": 1, **keys}]}
+
+
+def rock(**keys):
+    return {"rock": {"types": [{"cells": [0], **keys}]}}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    write_meshes(folder := tmp_path_factory.mktemp("refusals"))
+    run(folder, BASE, "good")
+    h5py.File(folder / "empty.h5", "w").close()
+    return folder
+
+
+def refusal(folder, changes):
+    with pytest.raises(InputError) as caught:
+        run(folder, merged(BASE, changes))
+    assert not (folder / "run.yaml").exists() and not (folder / "run.h5").exists()
+    assert str(caught.value).startswith("run.json, ")
+    return str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"mesh": {"minc": {}}}, "mesh.minc: the built-in simulator has no MINC"),
+        ({"eos": {"name": "wce"}}, "not 'wce'"),
+        ({"eos": "wse"}, "not 'wse'"),
+        ({"tracer": {"name": "t"}}, "no tracers"),
+        ({"thermodynamics": "IFC67"}, "not 'ifc67'"),
+        ({"network": {}}, "no source networks"),
+        ({"time": {"step": {"method": "bdf2"}}}, "time.step.method"),
+        ({"rock": {"relative_permeability": {"type": "pickens", "power": 2}}}, "not 'pickens'"),
+        ({"rock": {"capillary_pressure": {"type": "table", "pressure": [[0, 1]]}}}, "not 'table'"),
+        ({"gravty": 9}, 'Did you mean "gravity"?'),
+        ({"mesh": {"zones": {"a": {"w": [0, 1]}}}}, "mesh.zones.a.w: "),
+        (rock(porosty=0.2), "rock.types[0].porosty"),
+        (rock(porosity=[[0, 0.1], [9, 0.2]]), "cannot change with time"),
+        (rock(permeability=[[0, 1e-14], [9, 1e-15]]), "cannot change with time"),
+        (source(separator=True), "source[1].separator"),
+        (source(interpolation="pchip"), "not 'pchip'"),
+        (source(limiter={"type": "steam"}), "not 'steam'"),
+        (source(deliverability={"threshold": 5e5}), "thresholds"),
+        (source(deliverability={"pressure": {"enthalpy": [[0, 1]]}}), "pressure.enthalpy"),
+        ({"output": {"fields": {"flux": ["water"]}}}, "output of fluxes"),
+        ({"output": {"fields": {"source": ["steam_rate"]}}}, 'no field "steam_rate"'),
+    ],
+)
+def test_what_is_not_simulated_is_refused_by_name_with_a_pointer_to_waiwera(folder, changes, words):
+    message = refusal(folder, changes)
+    assert words in message
+    assert "use Waiwera itself" in message
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"mesh": {"filename": "none.msh"}}, "none.msh: there is no such mesh file"),
+        ({"mesh": {"faces": [{"cells": [0, 7]}]}}, "mesh.faces[0]"),
+        ({"gravity": "down"}, "gravity: expected a valid number"),
+        ({"gravity": [0, -9.8]}, "three components"),
+        ({"initial": {"filename": "none.h5"}}, "none.h5 is missing"),
+        ({"initial": {"filename": "empty.h5"}}, "empty.h5 has no time"),
+        ({"initial": {"filename": "box.msh"}}, "not valid HDF5"),
+        ({"initial": {"filename": "good.h5", "index": 5}}, "has results 0 to 4, not 5"),
+        ({"initial": {"filename": "good.h5"}, "eos": "wae"}, "fluid_air_partial_pressure"),
+        ({"initial": {"filename": "run.h5"}}, "output.filename: this run also needs run.h5"),
+        ({"initial": {"primary": [[1e5, 20]] * 3}}, "3 states for 8 cells"),
+        ({"initial": {"primary": [1e5, 20, 0]}}, "2 values in a state, not 3"),
+        ({"initial": {"primary": [-1e5, 20]}}, "outside the steam tables"),
+        ({"initial": {"primary": [300e5, 355]}}, "outside the steam tables"),
+        ({"initial": {"primary": [1e5, 20], "region": 4}}, "in region 4"),
+        ({"initial": {"region": [1, 1]}}, "2 values for 8 cells"),
+        ({"boundaries": [{"primary": [1e5, 400]}]}, "boundaries[0]"),
+        ({"boundaries": [{"faces": {"cells": [8]}}]}, "there is no cell 8"),
+        (rock(cells=[9]), "rock.types[0].cells: there is no cell 9"),
+        (rock(zones="cap"), 'no zone "cap"'),
+        (rock(porosity=10), "rock.types[0].porosity"),
+        (rock(permeability=-14), "rock.types[0].permeability"),
+        (rock(permeability=[1e-14, 1e-15]), "the mesh has 3 directions"),
+        ({"rock": {"relative_permeability": {"type": "grant", "slr": 0.5}}}, "leave a range"),
+        (source(cell=8), "source[1]: there is no cell 8"),
+        (source(cell=None), "source[1]: it lies in no cell"),
+        (source(cell=None, cells=[2, 2]), "listed twice"),
+        (source(component="air"), 'needs the EOS "wae"'),
+        (source(rate=[[0, 1], [0, 2]]), "same time twice"),
+        (source(rate=[[0, 1, 2]]), "source[1].rate[0]"),
+        (source(recharge={}, deliverability={}), "Keep one"),
+        ({"time": {"start": 5e6}}, "before the start"),
+        ({"time": {"start": "initial"}}, "needs initial.filename"),
+        ({"time": {"stop": None, "step": {"maximum": {"number": None}}}}, "nothing would end"),
+        ({"time": {"step": {"size": 0}}}, "time.step.size"),
+        ({"output": {"checkpoint": {"time": [0], "repeat": True}}}, "cannot repeat"),
+        ({"output": {"checkpoint": {"time": [5, 1]}}}, "out of order"),
+        ({"output": {"filename": "no/such.h5"}}, "folder that exists"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(folder, changes, words):
+    assert words in refusal(folder, changes)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("missing-initial", "is missing"),
+        ("initial-wrong-mesh", "cells, but the mesh has"),
+        ("initial-bad-index", "initial.index"),
+        ("restart-from-killed-file", "has no time"),
+        ("initial-out-of-range", "outside the steam tables"),
+        ("invalid-json", "not valid JSON"),
+        ("invalid-json-nan", "NaN is not a number"),
+        ("invalid-json-wrong-type", "but found"),
+        ("missing-input", "no such file"),
+        ("missing-mesh", "no such mesh file"),
+        ("no-mesh-key", "mesh: this key is missing"),
+    ],
+)
+def test_the_recorded_bad_inputs_are_refused(recordings, tmp_path, monkeypatch, name, words):
+    unpack(recordings / "endings" / name, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=words):
+        simulate(Path("run.json"))
+
+
+def test_results_go_beside_the_input_and_the_mesh_is_found_from_here(folder, monkeypatch):
+    (folder / "inner").mkdir()
+    (folder / "inner" / "m.json").write_text(json.dumps(BASE))
+    monkeypatch.chdir(folder)
+    simulate(Path("inner/m.json"))
+    assert {file.name for file in (folder / "inner").iterdir()} == {"m.json", "m.yaml", "m.h5"}
