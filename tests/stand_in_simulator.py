@@ -84,6 +84,8 @@ FAULTS = {
     "crawl": crawl,
     "gate": wait_for_gate,
     "memory": run_out_of_memory,
+    "disk full": lambda: sys.exit("HDF5: errno = 28, No space left on device"),
+    "exit silently": lambda: (model_file.with_suffix(".yaml").unlink(), sys.exit(1)),
 }
 
 record("start")

@@ -60,14 +60,14 @@ def _status_lines(run: Path, status: dict[str, Any]) -> list[str]:
         for each in batch["running_particles"]
     ]
     lines += _section("Running:", running, "--json")
-    if failing := [batch for batch in batches if batch["failures"]]:
-        latest = failing[-1]
-        failures = [
-            f"particle {each['particle']}, {each['reason']}: {each['detail']}\n    {each['log']}"
-            for each in latest["failures"]
-        ]
-        name = latest.get("name") or f"iteration {latest['index']}"
-        lines += _section(f"Failures in {name}:", failures, "`geoeki logs --failed`")
+    for key, title in (("failures", "Failures"), ("repeated", "Jobs that failed and run again")):
+        for batch in [batch for batch in batches if batch[key]][-1:]:
+            rows = [
+                "particle {particle}, {reason}: {detail}\n    {log}".format_map(each)
+                for each in batch[key]
+            ]
+            name = batch.get("name") or f"iteration {batch['index']}"
+            lines += _section(f"{title}, in {name}:", rows, "`geoeki logs --failed`")
     return lines
 
 

@@ -96,8 +96,8 @@ def forecast(
     except RunStopped as stop:
         raise RunStopped(f"{stop}\nTo go on, give the same command again.") from None
     print(f"\n{survival(planned.batch.summary() or {})}")
-    if has_report:
-        print(f"  Report:  {folder.shown(folder.report_file)}")
+    where = folder.shown(folder.report_file) if has_report else f"geoeki report {typed(run)}"
+    print(f"  Report:  {where}")
     print(f"  Tables:  geoeki export {typed(run)}")
 
 

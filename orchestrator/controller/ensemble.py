@@ -13,7 +13,7 @@ from orchestrator.problem.data import Curve, feed_cells
 from orchestrator.store.arrays import ResultWriter, value_table
 from orchestrator.store.batch import Batch
 from orchestrator.store.tally import tally
-from orchestrator.waiwera.output import Output
+from orchestrator.waiwera.output import Output, OutputError
 from orchestrator.waiwera.run_control import Model
 from orchestrator.waiwera.verdict import Failure, Reason
 
@@ -77,12 +77,16 @@ class Ensemble:
     def _collect(
         self, particle: int, outputs: Mapping[str, Output], models: Mapping[str, Model]
     ) -> Failure | None:
+        cell_count = self._problem.mesh.cell_count
+        for output in outputs.values():
+            if output.cell_count != cell_count and not output.has_minc:
+                raise OutputError(f"{output.name} has {output.cell_count} cells, not {cell_count}")
         prediction = self._problem.sampler.predict(outputs, models)
         if failure := self._implausible(prediction.data):
             return failure
         if self._keeps_temperature:
             temperature = outputs[NATURAL_STATE].last_cell_field("fluid_temperature")
-            self._writer.put("temperature", particle, temperature)
+            self._writer.put("temperature", particle, temperature[:cell_count])
         self._writer.put("curves", particle, np.concatenate([[], *prediction.curves]))
         self.predictions[particle] = prediction.data
         return None

@@ -20,6 +20,7 @@ from orchestrator.waiwera.states import check_state
 from orchestrator.waiwera.verdict import Reason
 
 NATURAL_STATE = "natural_state"
+CUT_SHORT = (Reason.KILLED, Reason.INTERRUPTED)
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def salvage(attempt: Attempt, plan: Plan, profile: Profile) -> None:
     """Judge the simulations that ended but whose wrapper did not live to say so."""
     for stage in plan.stages:
         outcome = attempt.stage_outcome(stage.name)
-        if outcome is None or outcome.reason == Reason.KILLED:
+        if outcome is None or outcome.reason in CUT_SHORT:
             log = Log(attempt.log(stage.name), profile.stall_rule).read()
             if not (log.closed or log.stalled):
                 return

@@ -10,20 +10,18 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from orchestrator.controller import preparing
+from orchestrator.controller.breakdowns import Breakdowns
 from orchestrator.controller.preparing import ModelFiles, Start
 from orchestrator.controller.session import Session
 from orchestrator.errors import RunStopped
 from orchestrator.store.attempt import Attempt, Outcome, Plan
 from orchestrator.store.batch import Batch
-from orchestrator.waiwera.log import Log
 from orchestrator.waiwera.output import Output, OutputError, open_output
 from orchestrator.waiwera.run_control import Model
 from orchestrator.waiwera.verdict import Failure, Reason
 
 logger = logging.getLogger(__name__)
 
-_FAILURES_AT_LAUNCH_THAT_STOP = 8
-_SHARE_LOST_THAT_STOPS = 0.1
 _SECONDS_BETWEEN_LOG_LINES = 60
 _SECONDS_FOR_LATE_OUTPUT = 30
 
@@ -62,10 +60,10 @@ class _Round:
         self._label = task.batch.label + (", second tries" if rescue else "")
         self._results: dict[int, Result] = {}
         self._pending: dict[int, Attempt] = {}
-        self._inherited: set[Attempt] = set()
+        self._ended_before: set[Attempt] = set()
+        self._adopted: set[Attempt] = set()
         self._repeats: Counter[int] = Counter()
-        self._failures_at_launch: list[Result] = []
-        self._has_launched = False
+        self._breakdowns = Breakdowns(session, len(starts))
         self._seconds_of_successes: list[float] = []
         self._straggler_limit: float | None = None
         self._patience = _SECONDS_FOR_LATE_OUTPUT * (session.profile.executor == "slurm")
@@ -79,7 +77,8 @@ class _Round:
             ended = driver.wait()
             self._session.stop_if_asked()
             repeats = [repeat for attempt in ended if (repeat := self._settle(attempt))]
-            self._stop_if_hopeless()
+            if trouble := self._breakdowns.reason_to_stop(self._pending.values()):
+                self._stop(trouble.why, Result(trouble.attempt, trouble.outcome))
             driver.submit(repeats)
             self._limit_stragglers()
             self._show_progress()
@@ -102,11 +101,12 @@ class _Round:
                 yield self._prepare(attempt)
             elif attempt.has_another_chance or attempt.plan() is None:
                 yield self._prepare(attempt.repeat())
+            elif outcome is None:
+                self._adopted.add(attempt)
+                yield attempt
             else:
-                self._inherited.add(attempt)
-                if outcome is None:
-                    yield attempt
-                elif repeat := self._settle(attempt):
+                self._ended_before.add(attempt)
+                if repeat := self._settle(attempt):
                     yield repeat
 
     def _prepare(self, attempt: Attempt) -> Attempt:
@@ -125,12 +125,17 @@ class _Round:
         if (plan := attempt.plan()) is None:
             return self._prepare(attempt.repeat())
         outcome = self._outcome_of(attempt, plan)
-        is_new = attempt not in self._inherited
-        self._note_launch(Result(attempt, outcome), plan, is_new)
         # What an earlier controller left cut short costs this one none of its repeats.
+        is_new = attempt not in self._ended_before and not (
+            attempt in self._adopted and outcome.is_cluster_failure
+        )
         self._repeats[attempt.particle] += is_new
         may_repeat = self._repeats[attempt.particle] <= self._session.profile.cluster_retries
         repeats = outcome.is_cluster_failure and may_repeat
+        if is_new:
+            self._breakdowns.note(attempt, outcome, is_last_try=not repeats)
+        elif not outcome.reason:
+            self._breakdowns.note_earlier_success()
         if outcome.reason and (is_new or outcome.reason == Reason.UNREADABLE_OUTPUT):
             logger.info(
                 "%s, particle %d, %s %s: %s.%s",
@@ -148,7 +153,7 @@ class _Round:
 
     def _outcome_of(self, attempt: Attempt, plan: Plan) -> Outcome:
         outcome = attempt.outcome(plan)
-        if outcome is None or outcome.reason == Reason.KILLED:
+        if outcome is None or outcome.reason in preparing.CUT_SHORT:
             preparing.salvage(attempt, plan, self._session.profile)
             outcome = attempt.outcome(plan)
         if outcome is None:
@@ -190,44 +195,10 @@ class _Round:
                     self._patience -= 1
                 looked_again = not unusable
 
-    def _note_launch(self, result: Result, plan: Plan, is_new: bool) -> None:
-        outcome = result.outcome
-        at_launch = outcome.reason in (Reason.NOT_LAUNCHED, Reason.BAD_INPUT, Reason.CRASHED)
-        if at_launch and not self._has_stepped(result.attempt, outcome.stage):
-            self._failures_at_launch += [result] * is_new
-        elif not outcome.is_cluster_failure:
-            self._has_launched = True
-
-    @staticmethod
-    def _has_stepped(attempt: Attempt, stage: str) -> bool:
-        outcome = attempt.stage_outcome(stage)
-        if outcome and outcome.reason == Reason.NOT_LAUNCHED:
-            return False
-        return Log(attempt.log(stage)).read().steps_started > 0
-
-    def _stop_if_hopeless(self) -> None:
-        enough = min(_FAILURES_AT_LAUNCH_THAT_STOP, len(self._starts))
-        if len(self._failures_at_launch) >= enough and not self._has_launched:
-            first = self._failures_at_launch[0]
-            # Failures come back first, so see whether any other has got further.
-            if not any(self._has_stepped(a, first.outcome.stage) for a in self._pending.values()):
-                self._stop("Every simulation fails at launch", first)
-        lost = [
-            result
-            for result in self._results.values()
-            if result.outcome.reason in (Reason.LOST, Reason.NOT_LAUNCHED)
-        ]
-        if len(lost) > max(1.0, _SHARE_LOST_THAT_STOPS * len(self._starts)):
-            self._stop(f"The jobs of {len(lost)} particles keep failing to run", lost[0])
-
     def _stop(self, why: str, example: Result) -> None:
         self._session.abandon_jobs()
-        for attempt in (
-            *(each.attempt for each in self._results.values()),
-            *self._pending.values(),
-        ):
-            if (outcome := attempt.outcome()) is None or outcome.reason:
-                attempt.give_another_chance()
+        for attempt in self._breakdowns.suspects:
+            attempt.give_another_chance()
         raise RunStopped(f"{why}. {describe(self._session, example)}")
 
     def _limit_stragglers(self) -> None:

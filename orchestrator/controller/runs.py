@@ -1,17 +1,17 @@
 """Making a run folder for a problem, or taking up the one that is there."""
 
-import time
+from datetime import UTC, datetime
 from pathlib import Path
 
 from orchestrator import __version__
 from orchestrator.controller.session import already_controlled, save_profile
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, RunStopped
 from orchestrator.inputs import validate
 from orchestrator.jobs import controller_job
 from orchestrator.jobs.profile import Profile
 from orchestrator.problem import Problem, load_problem
 from orchestrator.store.files import read_json
-from orchestrator.store.run_folder import RunFolder
+from orchestrator.store.run_folder import FORMAT, RunFolder
 
 _DIFFERENCES_SHOWN = 5
 
@@ -31,8 +31,14 @@ def open_or_create(path: Path, problem: Problem, profile: Profile | None) -> Run
     run = RunFolder(path)
     if not run.exists:
         check_place(run, profile or Profile())
-        about = {"problem": problem.name, "version": __version__, "made": time.strftime("%FT%T%z")}
+        about = {
+            "problem": problem.name,
+            "version": __version__,
+            "made": datetime.now(UTC).isoformat(),
+        }
         run.create(about, lambda draft: problem.freeze(draft.problem_folder))
+        if run.about() == {"format": FORMAT, **about}:  # and not another controller's
+            return run
     run = RunFolder.open(path)
     if differences := frozen_problem(run).differences(problem):
         more = len(differences) - _DIFFERENCES_SHOWN
@@ -64,13 +70,16 @@ def submit(path: Path, problem: Problem, profile: Profile) -> str | None:
     try:
         if run.has_converged:
             return None
-        if job := controller_job.controller_among(controller_job.queued_jobs(run)):
+        if (jobs := controller_job.queued_jobs(run)) is None:
+            raise RunStopped("Slurm does not answer, so nothing was submitted. Try again shortly.")
+        if job := controller_job.controller_among(jobs):
             raise InputError(
                 f"{path}: its controller is in the queue already, as job {job}. "
                 "Watch it with `geoeki status`, or stop it with `geoeki cancel`."
             )
         save_profile(run, profile)
-        run.write_activity()
-        return controller_job.submit_controller(run, profile)
+        job = controller_job.submit_controller(run, profile)
+        run.write_activity(submitted=job)
+        return job
     finally:
         run.lock.release()

@@ -49,8 +49,11 @@ class Session:
 
             logger.info("Loading the built-in simulator. Its first use compiles it, in a minute.")
             prepare()
-        kind = SlurmDriver if self.profile.executor == "slurm" else LocalDriver
-        return kind(self.run, self.profile)
+        if self.profile.executor == "slurm":
+            return SlurmDriver(self.run, self.profile)
+        if jobs := controller_job.cancel_jobs(self.run, only_arrays=True):
+            logger.info("Cancelled Slurm job(s) %s, since the run goes on here.", ", ".join(jobs))
+        return LocalDriver(self.run, self.profile)
 
     def stop_if_asked(self) -> None:
         if self.signal_number:  # raised once already, perhaps where Python had to ignore it
@@ -78,7 +81,7 @@ def controlling(
     run: RunFolder, profile: Profile, show_progress: ShowProgress = lambda *_: None
 ) -> Iterator[Session]:
     """Whatever cuts the block short, short of a bug or bad input, comes out as RunStopped."""
-    if not run.lock.acquire(patience=1.0):
+    if not run.lock.acquire(patience=2.0):
         raise already_controlled(run)
     session = Session(run, profile, show_progress)
     with ExitStack() as stack:

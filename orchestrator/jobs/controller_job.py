@@ -74,10 +74,7 @@ def submit_controller(run: RunFolder, profile: Profile) -> str:
 
 
 def controller_among(jobs: Jobs | None) -> str | None:
-    for job_id, job in (jobs or {}).items():
-        if "-array-" not in job.name and job.state != "COMPLETING":
-            return job_id
-    return None
+    return next((job_id for job_id, job in (jobs or {}).items() if "-array-" not in job.name), None)
 
 
 def own_job_id() -> str | None:
@@ -92,11 +89,15 @@ def pending_reasons(jobs: Jobs | None) -> dict[str, int]:
     return dict(Counter(job.reason for job in (jobs or {}).values() if job.state == "PENDING"))
 
 
-def cancel_jobs(run: RunFolder) -> set[str] | None:
+def cancel_jobs(run: RunFolder, only_arrays: bool = False) -> set[str] | None:
     """Cancel the run's controller and arrays. Returns their ids; None if Slurm is silent."""
     if (jobs := queued_jobs(run)) is None:
         return None
-    ids = {job_id.partition("_")[0] for job_id in jobs}
+    ids = {
+        job_id.partition("_")[0]
+        for job_id, job in jobs.items()
+        if "-array-" in job.name or not only_arrays
+    }
     if ids and slurm_commands.ask("scancel", "--quiet", *ids) is None:
         return None
     return ids
@@ -113,7 +114,7 @@ def queued_jobs(run: RunFolder) -> Jobs | None:
     return {
         job_id: job
         for job_id, job in jobs.items()
-        if job.name.startswith(run.job_prefix) or job_id == requeued
+        if (job.name.startswith(run.job_prefix) and job.state != "COMPLETING") or job_id == requeued
     }
 
 

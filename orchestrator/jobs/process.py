@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import threading
-from contextlib import suppress
+import time
 from pathlib import Path
 from typing import Protocol
 
@@ -48,7 +48,10 @@ class ProcessGroup:
     def end(self) -> None:
         if self.exit_code is None:
             self._signal(signal.SIGTERM)
-            self.wait(_SECONDS_FROM_TERM_TO_KILL)
+            # For the whole group, since a script dies at once and its launcher does not.
+            deadline = time.monotonic() + _SECONDS_FROM_TERM_TO_KILL
+            while self._signal(0) and time.monotonic() < deadline:
+                time.sleep(0.005)
         self._signal(signal.SIGKILL)
         self._reaper.join()
         self._guardian.communicate(b"\n")
@@ -58,9 +61,13 @@ class ProcessGroup:
         self.cpu_seconds = usage.ru_utime + usage.ru_stime
         self.exit_code = os.waitstatus_to_exitcode(status)
 
-    def _signal(self, number: int) -> None:
-        with suppress(ProcessLookupError, PermissionError):
+    def _signal(self, number: int) -> bool:
+        """Whether any of the group was left to hear it."""
+        try:
             os.killpg(self._pid, number)
+        except (ProcessLookupError, PermissionError):
+            return False
+        return True
 
 
 class Program(ProcessGroup):

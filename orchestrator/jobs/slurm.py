@@ -6,7 +6,6 @@ which mislead, so progress is read from the wrappers' outcome files and an occas
 
 import logging
 import re
-import shutil
 import time
 import uuid
 from collections import Counter
@@ -215,8 +214,10 @@ class SlurmDriver:
                     for each in folders
                 ]
         except (FailedJobError, RuntimeError) as error:
-            # sbatch can report failure and still submit; the next look at the queue cancels that.
-            shutil.rmtree(folder, ignore_errors=True)
+            # sbatch can report failure and still submit. _check_queue looks for that too.
+            slurm_commands.ask("scancel", f"--name={name}")
+            for pickle in folder.glob("*.pkl"):
+                pickle.unlink()
             self._after_refusal(" ".join(str(error).split()), len(elements))
             return False
         array = Array(name, jobs[0].job_id.partition("_")[0], folders, throttle)

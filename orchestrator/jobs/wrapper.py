@@ -122,7 +122,7 @@ class Wrapper:
             simulation.end()
         seconds = time.monotonic() - began
         if failure is None or log.read().stalled:
-            failure = self._judge(attempt, plan, stage, log, simulation.exit_code or 0)
+            failure, log = self._judge(attempt, plan, stage, simulation.exit_code or 0)
         return Outcome(
             stage=stage.name,
             reason=failure.reason if failure else None,
@@ -153,22 +153,20 @@ class Wrapper:
                     Reason.STRAGGLER, f"it ran for over {limit:.0f} s, far past the rest"
                 )
         if self.must_stop and not log.read().closed:
-            return Failure(Reason.KILLED, "its job was cancelled, preempted or lost its node")
+            return Failure(Reason.INTERRUPTED, "its job was cancelled, preempted or lost its node")
         return None
 
     def _judge(
-        self, attempt: Attempt, plan: Plan, stage: Stage, log: Log, exit_code: int
-    ) -> Failure | None:
+        self, attempt: Attempt, plan: Plan, stage: Stage, exit_code: int
+    ) -> tuple[Failure | None, Log]:
         deadline = time.monotonic() + self._patience
         while True:
+            # Read afresh, so that the verdict owes nothing to when the watch looked.
+            log = Log(attempt.log(stage.name), self.profile.stall_rule)
             failure = judge_stage(attempt, plan, stage, log, exit_code, self.profile.ranks)
-            may_be_late = (
-                exit_code == 0
-                and failure
-                and (failure.reason == Reason.UNREADABLE_OUTPUT or not (log.closed or log.stalled))
-            )
+            may_be_late = failure and failure.reason == Reason.UNREADABLE_OUTPUT
             if not may_be_late or time.monotonic() > deadline:
-                return failure
+                return failure, log
             time.sleep(0.2)
 
 

@@ -1,6 +1,5 @@
 """How far a run has got, read from its folder alone, with or without a live controller."""
 
-from pathlib import Path
 from typing import Any
 
 from orchestrator.jobs import controller_job
@@ -9,6 +8,7 @@ from orchestrator.store.batch import Batch
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.store.tally import deciding_attempts, tally
 from orchestrator.waiwera.log import Log
+from orchestrator.waiwera.verdict import Reason
 
 _COUNTS = ("succeeded", "failed", "cluster_failures", "rescues_tried", "rescued", "core_hours")
 
@@ -16,6 +16,7 @@ _COUNTS = ("succeeded", "failed", "cluster_failures", "rescues_tried", "rescued"
 def read_status(run: RunFolder) -> dict[str, Any]:
     """What `geoeki status --json` prints."""
     is_controlled = run.lock.is_held()
+    activity = run.activity()
     others = [batch for batch in (run.cold_check, *run.forecasts()) if batch.step()]
     all_done = run.has_converged and all(batch.summary() for batch in others)
     jobs = {} if all_done else controller_job.queued_jobs(run)
@@ -25,9 +26,11 @@ def read_status(run: RunFolder) -> dict[str, Any]:
     elif is_controlled or waiting:
         state = "running"
         message = f"The controller's job, {waiting}, has yet to start." if waiting else ""
+    elif jobs is None and (activity.get("submitted") or activity.get("requeued_job")):
+        state, message = "running", "Its controller was queued, and Slurm does not answer just now."
     else:
         state = "stopped"
-        message = run.activity().get("stopped") or "Its controller is gone, or has not started."
+        message = activity.get("stopped") or "Its controller is gone, or has not started."
     live_jobs = None if jobs is None else set(jobs)
     iterations = [
         {
@@ -55,14 +58,15 @@ def _progress(run: RunFolder, batch: Batch, live_jobs: set[str] | None) -> dict[
     counts = summary or tally(batch, deciding)
     ended = {record["particle"] for record in counts["particles"]}
     running = []
+    repeated = list(counts.get("repeated", ()))
     for attempt in deciding.values():
         job, plan = attempt.job(), attempt.plan()
         if attempt.particle in ended or not job or not plan:
             continue
         # If squeue does not answer, a Slurm job is taken to be running still.
         in_queue = job["id"] in live_jobs if live_jobs is not None else "-array-" in job["log"]
+        stage = plan.stages[min(len(attempt.outcomes(plan)), len(plan.stages) - 1)].name
         if in_queue or attempt.lock.is_held():
-            stage = plan.stages[min(len(attempt.outcomes(plan)), len(plan.stages) - 1)].name
             log = Log(attempt.log(stage)).read()
             running.append(
                 {
@@ -74,23 +78,25 @@ def _progress(run: RunFolder, batch: Batch, live_jobs: set[str] | None) -> dict[
                     "job": job["id"],
                 }
             )
-    failures = [
-        {key: record[key] for key in ("particle", "stage", "reason", "detail")}
-        | {"log": str(run.shown(_log_of(batch, record)))}
-        for record in counts["particles"]
-        if record["reason"]
-    ]
+        elif attempt.outcome(plan) is None:
+            record = {"particle": attempt.particle, "attempt": attempt.folder.name, "stage": stage}
+            repeated.append(
+                record | {"reason": Reason.LOST, "detail": "its job ended with no result"}
+            )
     return {
         "misfit": counts.get("misfit"),
         **{key: counts[key] for key in _COUNTS},
         "queued": (batch.step() or {})["count"] - len(ended) - len(running),
         "running": len(running),
         "running_particles": running,
-        "failures": failures,
+        "failures": [_failure(run, batch, each) for each in counts["particles"] if each["reason"]],
+        "repeated": [_failure(run, batch, each) for each in repeated],
     }
 
 
-def _log_of(batch: Batch, record: dict[str, Any]) -> Path:
+def _failure(run: RunFolder, batch: Batch, record: dict[str, Any]) -> dict[str, Any]:
     attempt = Attempt.at(batch.folder / record["attempt"])
     files = (attempt.log(record["stage"]), attempt.console(record["stage"]))
-    return next((file for file in files if file.exists()), attempt.folder)
+    log = next((file for file in files if file.exists()), attempt.folder)
+    shown = {key: record[key] for key in ("particle", "stage", "reason", "detail")}
+    return shown | {"log": str(run.shown(log))}

@@ -140,6 +140,13 @@ class RunFolder:
     def cancel_requested(self) -> bool:
         return self._cancel_file.exists()
 
+    def write_proven_launch(self, launch: dict[str, Any]) -> None:
+        """The part of a profile that was last seen to start a simulation."""
+        write_json(self.path / "proven-launch.json", launch, durable=False)
+
+    def proven_launch(self) -> dict[str, Any] | None:
+        return read_json_if_whole(self.path / "proven-launch.json")
+
     def write_activity(self, **activity: Any) -> None:
         """Who controls or last controlled the run, and why it stopped."""
         write_json(self._activity_file, activity, durable=False)

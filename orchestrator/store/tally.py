@@ -26,7 +26,7 @@ def _has_failed(attempt: Attempt) -> bool:
 def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> dict[str, Any]:
     """The part of a summary that needs no simulator output. Unfinished particles are left out."""
     particles: list[dict[str, Any]] = []
-    cluster_failures: Counter[str] = Counter()
+    repeated: list[dict[str, Any]] = []
     core_seconds = cpu_seconds = 0.0
     software = set()
     for attempt in batch.attempts():
@@ -40,31 +40,31 @@ def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> dict[str, Any]:
         if not outcomes or not (outcomes[-1].reason or len(outcomes) == len(plan.stages)):
             continue
         last = outcomes[-1]
+        record = {
+            "particle": attempt.particle,
+            "attempt": attempt.folder.name,
+            "start": plan.start,
+            "stage": last.stage,
+            "reason": last.reason,
+            "detail": last.detail,
+            "seconds": round(sum(outcome.seconds for outcome in outcomes), 3),
+        }
         if deciding.get(attempt.particle) == attempt:
-            particles.append(
-                {
-                    "particle": attempt.particle,
-                    "attempt": attempt.folder.name,
-                    "start": plan.start,
-                    "stage": last.stage,
-                    "reason": last.reason,
-                    "detail": last.detail,
-                    "seconds": round(sum(outcome.seconds for outcome in outcomes), 3),
-                }
-            )
+            particles.append(record)
         elif last.is_cluster_failure:
-            cluster_failures[str(last.reason)] += 1
+            repeated.append(record)
     rescues = [record for record in particles if "rescue" in record["attempt"]]
     return {
         "succeeded": sum(record["reason"] is None for record in particles),
         "failed": dict(Counter(str(record["reason"]) for record in particles if record["reason"])),
-        "cluster_failures": dict(cluster_failures),
+        "cluster_failures": dict(Counter(str(record["reason"]) for record in repeated)),
         "rescues_tried": len(rescues),
         "rescued": sum(record["reason"] is None for record in rescues),
         "core_hours": core_seconds / 3600,
         "cpu_seconds": cpu_seconds,
         "software": sorted(software),
         "particles": particles,
+        "repeated": repeated,
     }
 
 

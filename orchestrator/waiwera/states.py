@@ -9,15 +9,11 @@ from orchestrator.waiwera.output import OutputError, open_output
 _STATE_FIELDS = ("fluid_pressure", "fluid_temperature", "fluid_region")
 
 
-def check_state(path: Path, cell_count: int | None = None) -> np.ndarray:
+def check_state(path: Path) -> np.ndarray:
     """The times in a file that a run can start from; raises OutputError for any other file."""
     with open_output(path) as output:
         if not len(output.times):
             raise OutputError(f"{path.name} holds no results")
-        if cell_count is not None and output.cell_count != cell_count:
-            raise OutputError(
-                f"{path.name} has {output.cell_count} cells, but the mesh has {cell_count}"
-            )
         for name in _STATE_FIELDS:
             try:
                 values = output.last_cell_field(name)

@@ -27,13 +27,22 @@ class Reason(StrEnum):
     IMPLAUSIBLE = "implausible prediction"
     UNREADABLE_OUTPUT = "unreadable output"
     KILLED = "killed"
+    INTERRUPTED = "interrupted"
     LOST = "lost"
+    DISK_FULL = "disk full"
     NOT_LAUNCHED = "not launched"
 
 
 # These say nothing about the parameters, so the same simulation is worth another try.
 CLUSTER_REASONS = frozenset(
-    {Reason.UNREADABLE_OUTPUT, Reason.KILLED, Reason.LOST, Reason.NOT_LAUNCHED}
+    {
+        Reason.UNREADABLE_OUTPUT,
+        Reason.KILLED,
+        Reason.INTERRUPTED,
+        Reason.LOST,
+        Reason.DISK_FULL,
+        Reason.NOT_LAUNCHED,
+    }
 )
 
 
@@ -49,9 +58,18 @@ OUT_OF_MEMORY = re.compile(
 _DISK_FULL = re.compile(
     r"No space left on device|Disk quota exceeded|File too large", re.IGNORECASE
 )
-_SIGNALLED = re.compile(r"Caught signal number (1|2|15) |\*\*\* (JOB|STEP) .* CANCELLED")
+_SIGNALLED = re.compile(r"Caught signal number (1|2|15) ")
+_STEP_CANCELLED = re.compile(r"\*\*\* (JOB|STEP) .* CANCELLED")
+# When one rank fails, the launcher kills the others, which looks like a kill from outside.
+_RANK_FAILED = re.compile(
+    r"Caught signal number (?!(1|2|15) )|Error Message -|Fortran runtime|Segmentation"
+)
+_LAUNCHER_FAILED = re.compile(r"srun: (fatal|error: (Unable|.*launch))|execv[ep]|not enough slots")
 _LIBRARY_ERROR = re.compile(r"PETSC ERROR|HDF5-DIAG")
-_INPUT_ERROR = re.compile(r"ERROR: Unexpected .* while parsing|Unable to resolve|Cannot open file")
+_INPUT_ERROR = re.compile(
+    r"ERROR: Unexpected .* while parsing|Unable to resolve|Cannot open file|^Error: .*\.json",
+    re.MULTILINE,
+)
 _NOISE = re.compile(r"-{10}|#\d+ |\tat |WARNING! There are unused|^\s*$")
 _OUTSIDE_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
 _DAY = 86400.0
@@ -76,7 +94,7 @@ def judge(
     if log.stalled:
         return Failure(Reason.STALLED, _trouble(log, feed_zones, "the steps only crawled"))
     if _DISK_FULL.search(console):
-        return Failure(Reason.KILLED, "the disk was full")
+        return Failure(Reason.DISK_FULL, gist(console))
     if exit_code != 0 or not log.closed:
         return _unfinished(log, console, exit_code)
     if log.error or _LIBRARY_ERROR.search(console):
@@ -110,20 +128,26 @@ def _unfinished(log: Log, console: str, exit_code: int) -> Failure:
     said = gist(console)
     if OUT_OF_MEMORY.search(console):
         return Failure(Reason.OUT_OF_MEMORY, f"{said}. Raise the profile's memory_per_cpu")
+    is_bad_input = log.error or _INPUT_ERROR.search(console)
+    is_signalled = _SIGNALLED.search(console)
+    has_failed = _RANK_FAILED.search(console) or ("MPI_Abort" in console and not is_signalled)
     number = -exit_code if exit_code < 0 else exit_code - 128
-    if number in _OUTSIDE_SIGNALS or _SIGNALLED.search(console):
-        name = signal.Signals(number).name if number in _OUTSIDE_SIGNALS else "a signal"
-        return Failure(Reason.KILLED, f"the simulator was ended from outside, by {name}")
-    ending = f"exit code {exit_code}" if exit_code >= 0 else f"signal {-exit_code}"
-    if log.error or _INPUT_ERROR.search(console):
+    if is_bad_input:
         return Failure(Reason.BAD_INPUT, log.error or said)
-    if exit_code < 0 or (log.steps_started and exit_code != 0):
-        return Failure(Reason.CRASHED, f"the simulator ended with {ending}. {said}".strip())
-    if not log.exists:
-        return Failure(Reason.NOT_LAUNCHED, said or f"the command wrote no log ({ending})")
-    if exit_code == 0:  # srun returns 0 when its only node goes down
-        return Failure(Reason.KILLED, "the simulator's log breaks off")
-    return Failure(Reason.BAD_INPUT, said or f"the simulator ended with {ending} before any step")
+    if not log.exists and (exit_code in (126, 127) or _LAUNCHER_FAILED.search(console)):
+        return Failure(Reason.NOT_LAUNCHED, said or f"the command ended with exit code {exit_code}")
+    if not has_failed and (
+        number in _OUTSIDE_SIGNALS or is_signalled or _STEP_CANCELLED.search(console)
+    ):
+        name = signal.Signals(number).name if number in _OUTSIDE_SIGNALS else "a signal"
+        return Failure(Reason.KILLED, f"the simulator was ended by {name}. {said}".strip())
+    if exit_code == 0:  # as srun returns when its only node goes down
+        fault = "the simulator's log breaks off" if log.exists else "the command wrote no log"
+        return Failure(Reason.UNREADABLE_OUTPUT, f"{fault}. {said}".strip())
+    if exit_code > 0 and log.exists and not log.steps_started and said:
+        return Failure(Reason.BAD_INPUT, said)
+    ending = f"exit code {exit_code}" if exit_code > 0 else f"signal {-exit_code}"
+    return Failure(Reason.CRASHED, f"the simulator ended with {ending}. {said}".strip())
 
 
 def _check_output(output: Path, log: Log, goal: Goal) -> Failure | None:

@@ -12,6 +12,7 @@ int main(int argc, char **argv) {
     MPI_Init(&argc, &argv);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
     MPI_Comm_size(MPI_COMM_WORLD, &size);
+    if (argc == 2 && rank == size - 1) MPI_Abort(MPI_COMM_WORLD, 3); /* given no command */
     MPI_Reduce(&node, &last_node, 1, MPI_INT, MPI_MAX, 0, MPI_COMM_WORLD);
     MPI_Finalize();
     if (rank > 0) return 0;

@@ -33,9 +33,21 @@ def test_an_inversion_through_submit_gives_the_local_runs_numbers(on_cluster):
     assert numbers(folder) == numbers(on_cluster.folder / "local")
 
 
-def test_80_ranks_on_two_nodes_are_one_simulator_under_one_wrapper(on_cluster):
+@pytest.fixture
+def program(on_cluster):
     program = on_cluster.folder / "ranks"
     subprocess.run(["mpicc.mpich", Path(__file__).with_name("ranks.c"), "-o", program], check=True)
+    return program
+
+
+def test_a_rank_that_aborts_is_a_crash_and_not_the_clusters_fault(on_cluster, program):
+    on_cluster.profile(command=[str(program)], launcher=["srun", "--mpi=pmi2"], ranks=3)
+    output = on_cluster.geoeki(*CHECK, code=1)
+    assert "crashed" in output
+    assert "MPI_Abort" in output
+
+
+def test_80_ranks_on_two_nodes_are_one_simulator_under_one_wrapper(on_cluster, program):
     command = [str(program), *on_cluster.simulator.command]
     on_cluster.profile(command=command, launcher=["srun", "--mpi=pmi2"], ranks=80)
     on_cluster.simulator.fail({"natural": "abort"})  # so that the folder is left to look at

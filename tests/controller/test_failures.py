@@ -87,6 +87,7 @@ def test_too_few_survivors_stop_the_run_and_a_resume_tries_the_rest_again(
         ({"ranks": 2, "launcher": []}, "ran on 1 MPI rank(s), not 2"),
     ],
 )
+@pytest.mark.slow
 def test_when_nothing_launches_the_run_stops_with_the_real_error(bench, undisturbed, keys, message):
     bench.profile(**keys)
     assert message in bench.run(code=1)
@@ -103,8 +104,10 @@ def test_a_killed_worker_and_a_late_file_change_no_number(bench, undisturbed):
         "iterations/01/002.2/production"
     ]
     assert bench.status()["iterations"][1]["cluster_failures"] == {"lost": 1}
+    assert "runs/tiny/iterations/01/002/production.yaml" in bench.geoeki("status", "runs/tiny")
 
 
+@pytest.mark.slow
 def test_a_straggler_is_ended_only_when_the_profile_asks(bench):
     bench.profile(straggler_factor=3)
     bench.simulator.fail({"00/001/natural": "hang"})
@@ -112,6 +115,7 @@ def test_a_straggler_is_ended_only_when_the_profile_asks(bench):
     assert bench.status()["iterations"][0]["failed"] == {"straggler": 1}
 
 
+@pytest.mark.slow
 def test_the_built_in_simulator_is_killed_at_its_time_limit_and_serves_the_next_particle(bench):
     template = (bundled("templates") / "natural_state.json.j2").read_text()
     endless = '{"step": {"size": 1, "maximum": {"number": null}}, "stop": 1e15}'
@@ -129,3 +133,38 @@ def test_the_built_in_simulator_is_killed_at_its_time_limit_and_serves_the_next_
     endless_ones = prior.values["upflow"] > 0.02
     assert list(prior.succeeded) == list(~endless_ones)
     assert prior.failed == {"timed out": endless_ones.sum()}
+
+
+def test_a_simulator_that_finds_the_disk_full_stops_the_run_and_costs_no_particle(
+    bench, undisturbed
+):
+    bench.simulator.fail({"01/002.*/production": "disk full"})
+    assert "The disk is full" in bench.run(code=1)
+    bench.simulator.fail({})
+    bench.run()
+    assert bench.numbers() == undisturbed.numbers()
+
+
+@pytest.mark.slow
+def test_many_particles_that_die_before_writing_a_log_are_no_reason_to_stop(bench):
+    bench.simulator.fail({"00/00.*/": "exit silently"})
+    bench.run("--particles", 14)
+    assert bench.status()["iterations"][0]["failed"] == {"crashed": 10}
+
+
+@pytest.mark.slow
+def test_a_resume_under_a_profile_that_cannot_run_the_model_resamples_nothing(bench, undisturbed):
+    bench.simulator.fail({"01/004/production": "disk full"})
+    bench.run(code=1)
+    bench.profile(command=["sh", "-c", "echo MINC is not supported; exit 2"])
+    assert "MINC is not supported" in bench.run(code=1)
+    bench.profile()
+    bench.run()
+    assert bench.numbers() == undisturbed.numbers()
+
+
+def test_a_launcher_inside_a_script_has_time_to_clear_its_ranks(bench):
+    inner = f"trap 'sleep 0.3; touch {bench.folder}/cleared; exit' TERM; sleep 60 & wait"
+    bench.profile(command=["sh", "-c", f'sh -c "{inner}"; true'], timeout="1s")
+    assert "timed out" in bench.geoeki("check", "tiny", "--profile", "profile.toml", code=1)
+    assert (bench.folder / "cleared").exists()

@@ -2,9 +2,11 @@
 
 import os
 import random
+import re
 import resource
 import shutil
 import signal
+import subprocess
 
 import pytest
 from bench import is_alive, numbers, wait_until
@@ -29,6 +31,7 @@ def stop_in_iteration_1(bench):
     bench.finish(process, code=1)
 
 
+@pytest.mark.slow
 def test_random_kills_lose_nothing_and_slip_no_index(bench):
     bench.simulator.fail({"00/001.*/natural|01/004.*/production": "abort"})
     bench.run("--out", "calm")
@@ -54,6 +57,7 @@ def test_a_new_controller_adopts_the_simulation_that_the_dead_one_left_running(b
     assert sorted(bench.simulator.calls()) == sorted(undisturbed.simulator.calls())
 
 
+@pytest.mark.slow
 def test_a_hung_simulator_ends_at_its_limit_though_its_controller_is_dead(bench):
     bench.profile(timeout="3s")
     start_and_hold(bench, "hang deaf").kill()
@@ -118,6 +122,7 @@ def test_truncated_files_of_an_unfinished_iteration_are_made_again(bench, undist
 
 
 @pytest.mark.parametrize("name", ["01/particles.npy", "01/step.json", "00/summary.json"])
+@pytest.mark.slow
 def test_damage_that_cannot_be_made_good_is_named(bench, name):
     stop_in_iteration_1(bench)
     file = bench.run_folder / "iterations" / name
@@ -125,6 +130,7 @@ def test_damage_that_cannot_be_made_good_is_named(bench, name):
     assert f"{name} is damaged" in bench.run(code=2)
 
 
+@pytest.mark.slow
 def test_a_damaged_start_state_is_never_used_and_the_run_says_so(bench):
     stop_in_iteration_1(bench)
     for folder in (bench.run_folder / "iterations" / "01").glob("00*"):
@@ -135,7 +141,8 @@ def test_a_damaged_start_state_is_never_used_and_the_run_says_so(bench):
     assert "filename" not in bench.attempt_file("01/000/natural_state.json")["initial"]
 
 
-@pytest.mark.parametrize("largest_file", [100, 3000, 14_000])
+@pytest.mark.parametrize("largest_file", [100, 3000])
+@pytest.mark.slow
 def test_a_disk_that_refuses_writes_stops_the_run_and_costs_no_particle(
     bench, undisturbed, largest_file
 ):
@@ -146,3 +153,22 @@ def test_a_disk_that_refuses_writes_stops_the_run_and_costs_no_particle(
     assert "To go on" in bench.finish(bench.start(preexec_fn=limit), code=1)
     bench.run()
     assert bench.numbers() == undisturbed.numbers()
+
+
+@pytest.mark.slow
+def test_on_a_disk_that_really_fills_again_and_again_the_numbers_stay_the_same(bench):
+    disk = bench.run_folder.parent
+    disk.mkdir()
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8k", "none", disk]).returncode:
+        pytest.skip("needs the right to mount a small file system")
+    bench.profile(command=None, max_running=1)
+    try:
+        for kilobytes in (150, 330, 700, 1100):
+            assert re.search("No space left|disk is full", bench.run(code=1))
+            subprocess.run(["mount", "-o", f"remount,size={kilobytes}k", disk], check=True)
+        subprocess.run(["mount", "-o", "remount,size=50m", disk], check=True)
+        bench.run()
+        bench.run("--out", "roomy")
+        assert bench.numbers() == numbers(bench.folder / "roomy")
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)

@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pytest
 from bench import Bench
 
 from orchestrator import open_run
@@ -45,6 +46,7 @@ def test_a_failed_natural_state_gets_one_try_from_another_start(bench):
         assert second.starts[particle] == own
 
 
+@pytest.mark.slow
 def test_second_tries_end_once_they_have_shown_that_they_rescue_nothing(bench):
     bench.simulator.fail({"0[01]/00.*/natural": "abort"})
     bench.run("--particles", 14)
