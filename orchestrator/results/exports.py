@@ -61,7 +61,7 @@ def _write_cells(study: Study, path: Path) -> None:
                 f"natural_temperature_{side.key}_{s}": getattr(spread, s) for s in STATISTICS
             }
         if (covered := study.coverage(side)) is not None:
-            arrays[f"{LOG_PERMEABILITY}_{side.key}_covers_truth"] = covered.all(axis=1)
+            arrays[f"{LOG_PERMEABILITY}_{side.key}_covers_truth"] = covered.min(axis=1)
     points = np.zeros((len(mesh.points), 3))
     points[:, mesh_axes(mesh, study.problem.base_models[NATURAL_STATE])] = mesh.points
     ends = np.cumsum([len(corners) for _, corners in mesh.blocks])[:-1]

@@ -39,8 +39,9 @@ def judge(study: Study, findings: list[Finding], state: str, message: str) -> Ve
         text += f" Before calibration they missed by {before:,.1f} times."
     if study.last.key != "posterior":
         text += (
-            f" It has taken in {last.t:.1%} of the data's weight, so its ranges are not the "
-            f"calibrated ones: do not base a decision on them. {message}"
+            f" The run has taken in {last.t:.1%} of the data's weight, so its ranges are not the "
+            f"calibrated ones: do not base a decision on them. The warnings about fit, collapse "
+            f"and bounds wait for its end. {message}"
         )
         return Verdict(
             "bad", f"The calibration is unfinished: the run {doing}.", text, _numbers(study)

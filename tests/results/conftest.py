@@ -12,7 +12,7 @@ from orchestrator import load_problem
 def simulated(tmp_path_factory):
     """A real run of the tiny problem, with the built-in simulator. Read it; do not change it."""
     bench = Bench(tmp_path_factory.mktemp("simulated"))
-    bench.profile(command=None, report=None)
+    bench.profile(command=None, max_running=1, report=None)
     bench.output = bench.run()
     return bench
 
@@ -21,7 +21,7 @@ def simulated(tmp_path_factory):
 def copied(simulated, bench):
     """A bench with its own copy of that run."""
     shutil.copytree(simulated.run_folder, bench.run_folder)
-    bench.profile(command=None)
+    bench.profile(command=None, max_running=1)
     return bench
 
 

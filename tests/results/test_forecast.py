@@ -40,10 +40,11 @@ def test_each_particle_goes_on_from_its_own_state(copied, start, moment):
     assert (batch["name"], batch["succeeded"], batch["queued"]) == ("forecast more", 6, 0)
 
 
+@pytest.mark.slow
 def test_particles_that_cannot_sustain_a_scenario_are_counted_everywhere(copied, read_csv):
     upflow = open_run(copied.run_folder).iterations[-1].values["upflow"]
     limit = np.sort(upflow)[3]
-    copied.profile(command=None, report=True, keep="all")
+    copied.profile(command=None, max_running=1, report=True, keep="all")
     (copied.folder / "more.json.j2").write_text(TEMPLATE % f"-40 if upflow > {limit} else -0.02")
     output = copied.geoeki("forecast", "runs/tiny", "more.json.j2", "--profile", "profile.toml")
     page = (copied.run_folder / "report.html").read_text(encoding="utf-8")
@@ -75,7 +76,7 @@ def test_particles_that_cannot_sustain_a_scenario_are_counted_everywhere(copied,
 
 @pytest.mark.slow
 def test_the_same_command_resumes_and_runs_only_what_is_missing(copied):
-    copied.profile(command=None, keep="all")
+    copied.profile(command=None, max_running=1, keep="all")
     whole = curve(forecast(copied).forecasts["more"], "W1", "pressure").values
     folder = copied.run_folder / "forecasts" / "more"
     for name in ("summary.json", "003/forecast.outcome.json", "003/forecast.yaml"):

@@ -112,7 +112,7 @@ def grid(
 
 def name_axes(axes: Axes, across: str, up: str, gap: float = 0.52) -> None:
     """Placed by hand, which saves measuring every tick label."""
-    width, height = axes.bbox.size / DPI
+    width, height = axes.bbox.width / DPI, axes.bbox.height / DPI
     axes.set_xlabel(across)
     axes.set_ylabel(up)
     axes.xaxis.set_label_coords(0.5, -0.27 / height)

@@ -83,7 +83,7 @@ def _cap(study: Study, views: Views, name: str) -> Sheet:
         panels |= _samples(study, maps[study.last.label], 2)
         if not is_uncertain(study, name):
             panels = {"The same in every particle": maps["Prior"][0]}
-        scale = Scale.over(f"Elevation of the {title.lower()} (m)", "viridis", *panels.values())
+        scale = Scale.over(f"{title} elevation (m)", "viridis", *panels.values())
         rows.append(Row(views.plan, panels, scale))
     return draw_rows(rows)
 

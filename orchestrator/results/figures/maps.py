@@ -152,5 +152,5 @@ def colour_bar(axes: Axes, scale: Scale) -> None:
     if scale.words:
         axes.set_yticks(range(len(scale.words)), scale.words)
     axes.set_ylabel(scale.label)
-    is_wide = max(abs(scale.low), abs(scale.high)) >= 1e4 or scale.high - scale.low < 0.1
+    is_wide = max(abs(scale.low), abs(scale.high)) >= 1e3 or scale.high - scale.low < 0.1
     axes.yaxis.set_label_coords(6.2 if is_wide else 4.8, 0.5)

@@ -31,6 +31,7 @@ def _overview(study: Study, view: View) -> Sheet:
     for curve in curves:
         counts[curve.well] += len(curve.rows)
     fullest = [well for well, count in counts.items() if count == max(counts.values())]
+    fullest = [well for well in fullest if well in view.tracks] or fullest
     well = fullest[len(fullest) // 2] if fullest else None
     chosen = [at for at, curve in enumerate(curves) if curve.well == well and len(curve.rows)][:3]
     sheet = Sheet.sized(10.1, height + (4.0 if chosen else 0.9))
