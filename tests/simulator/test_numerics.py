@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from orchestrator.simulator.refusals import understand
 from scipy.sparse import bsr_array
 from scipy.sparse.linalg import spsolve
 from simulator.features import BASE, BOILING, FEATURES, write_meshes
@@ -8,6 +7,7 @@ from simulator.kit import merged, write_grid
 
 from orchestrator.simulator.layout import Sparsity, layout_of
 from orchestrator.simulator.linear import LinearSolver
+from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.reservoir import Reservoir
 
 
