@@ -52,8 +52,10 @@ def judge(study: Study, findings: list[Finding], state: str, message: str) -> Ve
         tone, fit = "caution", "come close to the data, but not within their errors"
     else:
         tone, fit = "bad", "do not fit the data"
-        text += " Either the errors are understated or the model lacks something. Find out which"
-        text += " before relying on its predictions."
+        text += (
+            " The errors may be understated, the model may lack something, or the inversion may "
+            "have missed a better fit. Find out which before relying on the predictions."
+        )
     if not study.run.converged:
         tone = "caution" if tone == "good" else tone
         text += f" The run {doing} before the end of its last check, of warm against cold starts."
