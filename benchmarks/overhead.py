@@ -2,8 +2,8 @@
 
     python benchmarks/overhead.py RUN [WORKERS]
 
-For a local run: the share of the workers' time, from one iteration's start to the next's, in which
-they were not simulating. For a Slurm run: the seconds from an iteration's last result to the release
+For a local run: the share of the workers' time, between the starts of two iterations, in which
+they were not simulating. For a Slurm run: the time from an iteration's last result to the release
 of the next array, and from a job's start (by sacct, to the second) to its first simulation.
 """
 

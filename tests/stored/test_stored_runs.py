@@ -1,0 +1,54 @@
+"""A run stored by each released format must open, whole, for ever. Never remake the archives."""
+
+import json
+import shutil
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from orchestrator import open_run
+
+
+@pytest.fixture
+def stored(bench):
+    with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as archive:
+        archive.extractall(bench.folder, filter="data")
+    return bench.folder / "run"
+
+
+def test_format_1_opens_with_its_numbers_and_its_white_noise_means_what_it_did(stored):
+    run = open_run(stored)
+    assert [each.misfit for each in run.iterations] == pytest.approx(
+        [3.789690, 0.371136, 0.316908], abs=1e-6
+    )
+    last, data = run.iterations[-1], run.problem.observations
+    assert np.mean(((last.predictions - data.value) / data.std) ** 2) == pytest.approx(last.misfit)
+    assert last.values["upflow"] == pytest.approx(
+        [0.0112609, 0.0113092, 0.0127853, 0.0112373], abs=1e-7
+    )
+    assert (len(last.values), last.temperature.shape, run.coverage()) == (13, (4, 16), 0.5)
+    assert run.forecasts["later"].succeeded.all()
+    for particle, white in enumerate(run.iterations[0].particles):
+        values = run.problem.prior.transform(white)
+        for name, saved in run.iterations[0].values.items():
+            assert np.asarray(values[name], dtype=float) == pytest.approx(saved[particle]), name
+
+
+def test_format_1_can_be_watched_reported_and_exported(bench, stored):
+    assert json.loads(bench.geoeki("status", stored, "--json"))["state"] == "converged"
+    bench.geoeki("report", stored)
+    bench.geoeki("export", stored)
+    assert "later" in (stored / "report.html").read_text()
+    assert "upflow" in (stored / "exports" / "parameters.csv").read_text()
+
+
+def test_format_1_resumes_with_the_same_random_numbers(bench, stored):
+    before = [each.particles for each in open_run(stored).iterations]
+    for folder in ("iterations/01", "iterations/02", "cold-check", "forecasts"):
+        shutil.rmtree(stored / folder)
+    bench.geoeki("resume", stored)
+    after = [each.particles for each in open_run(stored).iterations]
+    assert after[1] == pytest.approx(before[1])
+    assert after[2] == pytest.approx(before[2], abs=1e-3)  # by way of new simulations
