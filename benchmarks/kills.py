@@ -28,7 +28,10 @@ def main(folder: Path, wanted: int, rng: random.Random) -> None:
         bench.simulator.fail(FAULTS)
         kills += run_through_kills(bench, rng, most=wanted - kills.total())
         different += bench.numbers() != calm.numbers()
-        repeated += len(finished_twice(bench))
+        for simulation in finished_twice(bench):
+            repeated += 1
+            print(f"Run {runs} finished {simulation} twice.")
+            print((bench.run_folder / "controller.log").read_text())
     print(f"{kills.total()} kills in {runs} runs: {dict(kills)}")
     print(f"{different} runs ended with other numbers; {repeated} finished simulations ran again.")
     sys.exit(bool(different or repeated))

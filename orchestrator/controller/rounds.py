@@ -1,6 +1,5 @@
 """One round of simulations: each particle runs until it has an outcome that is the model's own."""
 
-import json
 import logging
 import statistics
 import time
@@ -8,6 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+
+from pydantic_core import from_json  # several times quicker than json on a large model
 
 from orchestrator.controller import preparing
 from orchestrator.controller.breakdowns import Breakdowns
@@ -172,7 +173,7 @@ class _Round:
     def _collect(self, attempt: Attempt, plan: Plan) -> Outcome | None:
         names = [stage.name for stage in plan.stages]
         try:
-            models = {name: json.loads(attempt.input(name).read_bytes()) for name in names}
+            models = {name: from_json(attempt.input(name).read_bytes()) for name in names}
         except (FileNotFoundError, ValueError):
             models = dict(self._task.render(attempt.particle))
         looked_again = False

@@ -29,6 +29,7 @@ from orchestrator.waiwera.verdict import Failure, Reason, gist
 _A_YEAR_IN_MINUTES = 365 * 24 * 60
 _FALSE_STARTS_ALLOWED = 3
 _SECONDS_TO_STOP = 10
+_SECONDS_FOR_AN_ORPHAN = 1
 
 
 class LocalDriver:
@@ -43,6 +44,7 @@ class LocalDriver:
         self._workers: dict[int, Path] = {}  # process id -> log
         self._waiting: list[Attempt] = []  # in the order that workers take them
         self._taken: list[Attempt] = []
+        self._orphaned: dict[Attempt, float] = {}
         self._false_starts = 0
         self._pause = 0.0
 
@@ -66,11 +68,20 @@ class LocalDriver:
             self._taken.append(self._waiting.pop(0))
         if self._waiting and not self._run.cancel_requested:
             self._start_workers()
-        ended = [attempt for attempt in self._taken if not attempt.lock.is_held()]
+        ended = [attempt for attempt in self._taken if self._is_over(attempt)]
         self._taken = [attempt for attempt in self._taken if attempt not in ended]
         # Workers idle only at the end of a round, so only then is it worth looking often.
         self._pause = 0.2 if len(self._waiting) > 2 * len(self._workers) else 0.03
         return ended
+
+    def _is_over(self, attempt: Attempt) -> bool:
+        if attempt.lock.is_held():
+            return False
+        if attempt.outcome():
+            return True
+        # Its worker died. The simulator outlives it for a moment, and may yet finish.
+        since = self._orphaned.setdefault(attempt, time.monotonic())
+        return time.monotonic() - since > _SECONDS_FOR_AN_ORPHAN
 
     def explain(self, attempt: Attempt) -> Failure:
         log = tail(self._run.path / (attempt.job() or {}).get("log", "none"))
