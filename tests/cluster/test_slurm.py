@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from bench import numbers, wait_until
 
+from orchestrator import open_run
 from orchestrator.inputs import bundled
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
@@ -31,6 +32,14 @@ def test_an_inversion_through_submit_gives_the_local_runs_numbers(on_cluster):
     on_cluster.wait_for_the_end()
     on_cluster.geoeki("run", "tiny", "--out", "local")
     assert numbers(folder) == numbers(on_cluster.folder / "local")
+
+    scenario = {"source": [{"name": "W1", "cell": 9, "rate": -0.02}], "time": {"stop": 1.0}}
+    (on_cluster.folder / "later.json").write_text(json.dumps(scenario))
+    histories = []
+    for run in (folder, on_cluster.folder / "local"):
+        on_cluster.geoeki("forecast", run, "later.json")
+        histories.append(open_run(run).forecasts["later"].curves[0].values.tolist())
+    assert histories[0] == histories[1]
 
 
 @pytest.fixture
