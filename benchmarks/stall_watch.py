@@ -1,19 +1,23 @@
 """CPU time spent on failing slice particles, with and without the stall watch.
 
     python benchmarks/stall_watch.py [--waiwera PATH] [--particles 200]
+    python benchmarks/stall_watch.py --runs RUN ...
 
 Prior draws are simulated cold, with the watch on. The failures are then simulated again without
 it, which also shows whether the watch ended a run that would have succeeded. With --waiwera, the
-same failures are simulated both ways by that program too.
+same failures are simulated both ways by that program too. --runs instead takes every
+simulation that the watch ended in finished runs, warm starts included, and lets it go on.
 """
 
 import argparse
+import contextlib
+import shutil
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from orchestrator import load_problem
+from orchestrator import load_problem, simulator
 from orchestrator.controller.ensemble import Ensemble, summarise
 from orchestrator.controller.preparing import COLD
 from orchestrator.controller.rounds import run_round
@@ -21,6 +25,10 @@ from orchestrator.controller.runs import frozen_problem, open_or_create
 from orchestrator.controller.session import controlling
 from orchestrator.jobs.profile import Profile
 from orchestrator.store.arrays import writing_results
+from orchestrator.store.attempt import Attempt, Stage
+from orchestrator.store.run_folder import RunFolder
+from orchestrator.waiwera.log import Log
+from orchestrator.waiwera.verdict import judge
 
 
 def simulate(particles: np.ndarray, chosen: list[int], profile: Profile) -> dict[int, tuple]:
@@ -56,11 +64,35 @@ def compare(particles: np.ndarray, chosen: list[int], command: list[str] | None)
     return failing
 
 
+def would_have_succeeded(attempt: Attempt, stage: Stage) -> bool:
+    with tempfile.TemporaryDirectory(dir=attempt.batch) as scratch, contextlib.chdir(scratch):
+        shutil.copytree(attempt.folder, ".", dirs_exist_ok=True)
+        simulator.simulate(Path(f"{stage.name}.json"))
+        log = Log(Path(f"{stage.name}.yaml")).read()
+        return judge(log, Path(f"{stage.name}.h5"), "", 0, stage.goal) is None
+
+
+def replay(runs: list[Path]) -> None:
+    verdicts = [
+        would_have_succeeded(
+            attempt, attempt.plan().stages[len(attempt.outcomes(attempt.plan())) - 1]
+        )
+        for run in runs
+        for batch in RunFolder.open(run).iterations()
+        for attempt in batch.attempts()
+        if (outcome := attempt.outcome()) and outcome.reason == "stalled"
+    ]
+    print(f"{sum(verdicts)} of {len(verdicts)} stalled simulations would have succeeded.")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--waiwera")
     parser.add_argument("--particles", type=int, default=200)
+    parser.add_argument("--runs", type=Path, nargs="+")
     options = parser.parse_args()
+    if options.runs:
+        raise SystemExit(replay(options.runs))
     size = load_problem("slice").prior.size
     draws = np.random.default_rng(0).standard_normal((options.particles, size))
     print("Built-in simulator")

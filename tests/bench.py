@@ -15,7 +15,7 @@ from stand_in import StandIn
 from orchestrator import load_problem, open_run
 
 TINY = Path(__file__).with_name("tiny")
-GEOEKI = [sys.executable, "-m", "orchestrator"]
+GEOEKI = [sys.executable, "-P", "-m", "orchestrator"]
 
 
 class Bench:
@@ -24,6 +24,7 @@ class Bench:
         self.environment = os.environ | (environment or {})
         self.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of start-ups add up
         self.problem = Path(shutil.copytree(TINY, folder / "tiny"))
+        (folder / "orchestrator.py").write_text("raise SystemExit('a job imported a stray copy')")
         self.run_folder = folder / "runs" / "tiny"
         self.simulator = StandIn(folder / "kit", load_problem(TINY), **stand_in)
         self._started = []

@@ -5,13 +5,13 @@ import os
 import shlex
 import shutil
 import subprocess
-import sys
 from collections import Counter
 from pathlib import Path
 
 from orchestrator.errors import InputError
 from orchestrator.inputs import MAX_SETTINGS_BYTES, bundled, read_text
 from orchestrator.jobs import slurm_commands
+from orchestrator.jobs.interpreter import PYTHON
 from orchestrator.jobs.profile import Profile
 from orchestrator.store.files import replacing
 from orchestrator.store.run_folder import RunFolder
@@ -44,7 +44,7 @@ def controller_script(run: RunFolder, profile: Profile) -> str:
     if not profile.controller_script or "controller_memory" in profile.model_fields_set:
         options["mem"] = profile.controller_memory
     ours = [f"#SBATCH --{key}={shlex.quote(str(value))}" for key, value in options.items() if value]
-    ours.append(f"geoeki=({shlex.quote(sys.executable)} -m orchestrator)")
+    ours.append(f"geoeki=({shlex.join(PYTHON)} -m orchestrator)")
     ours.append(f"set -- resume {shlex.quote(str(run.path))}")
     after = max((at for at, line in enumerate(lines) if line.startswith("#SBATCH")), default=0) + 1
     return "\n".join([*lines[:after], "# Added by geoeki submit:", *ours, *lines[after:], ""])

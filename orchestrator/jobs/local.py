@@ -7,7 +7,6 @@ many run at once.
 import os
 import shlex
 import signal
-import sys
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -18,6 +17,7 @@ import submitit
 
 from orchestrator.errors import RunStopped
 from orchestrator.jobs.driver import job_environment
+from orchestrator.jobs.interpreter import PYTHON
 from orchestrator.jobs.profile import Profile
 from orchestrator.jobs.worker import READY, work
 from orchestrator.store.attempt import Attempt
@@ -112,9 +112,9 @@ class LocalDriver:
 
     def _python(self) -> str:
         if not self._profile.setup:
-            return shlex.quote(sys.executable)
+            return shlex.join(PYTHON)
         script = "\n".join(["set -e", *self._profile.setup, 'exec "$@"'])
-        return shlex.join(["bash", "-c", script, "setup", sys.executable])
+        return shlex.join(["bash", "-c", script, "setup", *PYTHON])
 
     def _reap_workers(self) -> None:
         for pid in [pid for pid in self._workers if _has_ended(pid)]:

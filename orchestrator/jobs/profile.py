@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 import shutil
-import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import Settings, bundled, read_toml, validate
+from orchestrator.jobs.interpreter import PYTHON
 from orchestrator.waiwera.log import StallRule
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
@@ -134,7 +134,7 @@ class Profile(Settings):
             launcher = ("srun",) if self.executor == "slurm" else ("mpiexec", "-n", "{ranks}")
         if not launcher and self.command is None:
             return None
-        command = self.command or (sys.executable, "-m", "orchestrator", "simulate")
+        command = self.command or (*PYTHON, "-m", "orchestrator", "simulate")
         return [word.replace("{ranks}", str(self.ranks)) for word in (*(launcher or ()), *command)]
 
     @property

@@ -2,13 +2,13 @@
 
 import math
 import shlex
-import sys
 from pathlib import Path
 from typing import Any
 
 import submitit
 
 from orchestrator.jobs import slurm_commands
+from orchestrator.jobs.interpreter import PYTHON
 from orchestrator.jobs.profile import Profile
 
 SETUP_FAILED = "geoeki: the job's setup failed"
@@ -42,7 +42,7 @@ def array_executor(
     profile: Profile, folder: Path, name: str, throttle: int, nodes: str
 ) -> ArrayExecutor:
     # Python replaces the batch shell, so that Slurm's signals reach the wrapper.
-    executor = ArrayExecutor(folder, python=f"exec {shlex.quote(sys.executable)}")
+    executor = ArrayExecutor(folder, python=f"exec {shlex.join(PYTHON)}")
     options: dict[str, Any] = {
         # Only here: as ordinary parameters they would make submitit expect a result for each rank.
         "ntasks": profile.ranks,
