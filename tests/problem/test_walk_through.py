@@ -1,6 +1,5 @@
-"""The examples in docs/own-model.md and docs/problem-file.md, read from the pages themselves."""
+"""The examples in the README and the manual, read from the pages themselves."""
 
-import json
 import re
 import shlex
 import shutil
@@ -17,6 +16,8 @@ from orchestrator.problem.init import init_from_model
 from orchestrator.problem.settings import EkiSettings
 
 DOCS = Path(__file__).parents[2] / "docs"
+EXAMPLE = DOCS.parent / "example"
+QUICKLY = ["--particles", "20", "--set", "eki.cold_checks=0"]
 
 
 def blocks(page, language):
@@ -28,35 +29,83 @@ def geoeki(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=1200)
 
 
-@pytest.mark.slow
-def test_a_model_goes_from_init_to_a_posterior_that_fits_a_perturbed_copy(tmp_path, recordings):
-    for name in ("ns.json", "volcano.msh"):
-        shutil.copyfile(recordings / "volcano-wae" / name, tmp_path / name)
-    for name, table in zip(("wells.csv", "logs.csv"), blocks("own-model.md", "csv"), strict=True):
-        (tmp_path / name).write_text(table)
-    for line in blocks("own-model.md", "sh"):
-        _, *arguments = shlex.split(line)
-        quick = ["--particles", "20", "--set", "eki.cold_checks=0"] * (arguments[0] == "run")
-        done = geoeki(tmp_path, *arguments, *quick)
+def commands(page):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("geoeki ")]
+
+
+def follow(folder, steps):
+    for arguments in steps:
+        done = geoeki(folder, *arguments, *QUICKLY * (arguments[0] == "run"))
         assert done.returncode == 0, done.stderr
 
-    status = json.loads(geoeki(tmp_path, "status", "runs/myfield", "--json").stdout)
-    assert status["state"] == "converged"
-    assert status["iterations"][0]["misfit"] > 20
-    assert status["iterations"][-1]["misfit"] < 3
-    # Within the errors of the perturbed copy itself, and not only of its noisy data.
-    problem, last = (
-        load_problem(tmp_path / "myfield"),
-        open_run(tmp_path / "runs/myfield").iterations[-1],
-    )
+
+def assert_finds_the_truth(folder, name):
+    run, problem = open_run(folder / "runs" / name), load_problem(folder / name)
+    last = run.iterations[-1]
+    assert run.converged
+    assert run.iterations[0].misfit > 20
+    assert last.misfit < 3
+    # Within the errors of the truth itself, and not only of its noisy data.
     errors = last.predictions[last.succeeded].mean(axis=0) - problem.truth["predictions"]
     assert ((errors / problem.observations.std) ** 2).mean() < 1
 
 
-def test_the_pages_further_priors_suit_its_model(tmp_path, recordings):
-    init_from_model(tmp_path, recordings / "volcano-wae" / "ns.json")
+@pytest.mark.slow
+def test_the_example_field_is_calibrated_forecast_and_rehearsed_as_its_page_says(tmp_path):
+    shutil.copytree(EXAMPLE, tmp_path / "example")
+    follow(tmp_path, commands("own-model.md"))
+    run = open_run(tmp_path / "runs/myfield")
+    assert run.iterations[-1].misfit < run.iterations[0].misfit / 10
+    assert run.forecasts["expansion"].succeeded.all()
+    assert_finds_the_truth(tmp_path, "rehearsal")
+
+
+@pytest.mark.slow
+def test_the_quick_start_leaves_what_it_promises(tmp_path):
+    follow(tmp_path, commands("quick-start.md"))
+    assert (tmp_path / "runs/slice/report.html").exists()
+    assert (tmp_path / "runs/slice/exports/forecast-half_rate.csv").exists()
+    assert open_run(tmp_path / "runs/inflated").iterations[1].inflation > 1
+
+
+@pytest.mark.slow
+def test_a_water_and_air_model_is_rehearsed_from_a_table_of_blanks(tmp_path, recordings):
+    (tmp_path / "wells.csv").write_text(
+        "name,x,y,z\nV1,1800,1800,400\nV2,2600,1800,300\nV3,1400,1000,200\n"
+    )
+    header = blocks("own-model.md", "csv")[1].splitlines()[0]
+    rows = [f"V{well},{depth},,3,,1" for well in (1, 2, 3) for depth in (400, 700, 1000, 1300)]
+    (tmp_path / "logs.csv").write_text("\n".join([header, *rows]))
+    files = ["--wells", "wells.csv", "--observations", "logs.csv"]
+    init = ["init", "volcanic", "--from", recordings / "volcano-wae" / "ns.json", *files]
+    follow(tmp_path, [init, ["synthesise", "volcanic", "--seed", "1"], ["run", "volcanic"]])
+    assert_finds_the_truth(tmp_path, "volcanic")
+
+
+def test_the_readmes_laptop_commands_are_the_manuals():
+    on_a_laptop = [words for words in commands("../README.md") if "slurm" not in " ".join(words)]
+    assert len(on_a_laptop) == 3
+    assert [words for words in on_a_laptop if words not in commands("own-model.md")] == []
+
+
+def test_the_page_quotes_the_examples_tables():
+    for name, table in zip(("wells.csv", "logs.csv"), blocks("own-model.md", "csv"), strict=True):
+        assert (EXAMPLE / name).read_text().startswith(table)
+
+
+def test_the_pages_further_priors_suit_its_model(tmp_path):
+    init_from_model(tmp_path, EXAMPLE / "model.json")
     problem = load_problem(tmp_path, tomllib.loads(blocks("own-model.md", "toml")[-1]))
     assert problem.about["permeability"].labels == ("cap", "reservoir", "fault", "outer")
+    assert {"upflow_enthalpy", "surface_temperature"} < set(problem.about)
+
+
+def test_the_references_path_with_a_pattern_finds_each_source(tmp_path, recordings):
+    init_from_model(tmp_path, recordings / "volcano-wae" / "ns.json")
+    path = ["source", "side*", "recharge", "coefficient"]
+    prior = {"side_recharge": {"kind": "model_number", "path": path, "log_std": 0.5}}
+    problem = load_problem(tmp_path, {"prior": prior})
     assert problem.about["side_recharge"].labels == ("side25", "side-50")
 
 
