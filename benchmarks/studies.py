@@ -1,20 +1,18 @@
 """The paper's studies, and those behind the advice on settings. They take hours of CPU.
 
-    python benchmarks/studies.py [--only PATTERN] [--workers N]
-    python benchmarks/studies.py --table
+    python benchmarks/studies.py [--only PATTERN] [--workers N] [--published FOLDER]
 
 Runs whatever benchmarks/studies.csv lacks, in runs/studies, and appends a row as each ends. Stop it
-at any time: the same command resumes. Studies of the authors' data need ../shared/published.
+at any time: the same command resumes. To repeat a study, delete its row and its run.
+study_tables.py turns the rows into the manual's tables.
 """
 
 import argparse
 import csv
 import json
 import re
-import statistics
 import subprocess
 import sys
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +23,7 @@ from orchestrator import open_run
 
 TABLE = Path(__file__).with_name("studies.csv")
 TRUTHS = 5
+PUBLISHED_SLICE_SEEDS = 3
 WAYS = {
     "none": ["eki.warm_start=none"],
     "own": ["eki.warm_start=own"],
@@ -32,6 +31,12 @@ WAYS = {
     "localised": ["eki.localisation=true"],
     "inflated": ["eki.inflation=true"],
 }
+# The authors' code leaves β out of the taper by default. That is no setting of geoeki's.
+MILDER = "milder"
+_WITHOUT_BETA = (
+    "from unittest.mock import patch; from orchestrator.cli import main; "
+    "patch('orchestrator.eki.localisation.BETA', float('inf'))(main)()"
+)
 END_OF_FIRST_YEAR = 52 * 7 * 86400
 
 
@@ -58,9 +63,9 @@ def studies(published: Path) -> Iterator[Study]:
         )
 
     if published.is_dir():
-        for way in ("shared", "localised", "inflated", "none"):
-            yield Study("published-slice", way, "slice", data("slice"))
-        yield Study("published-slice", "shared", "slice", data("slice"), seed=1)
+        for seed in range(PUBLISHED_SLICE_SEEDS):
+            for way in ("none", "shared", "localised", MILDER, "inflated"):
+                yield Study("published-slice", way, "slice", data("slice"), seed=seed)
         mesh = f"mesh.file={published / 'fault' / 'gFL8788.msh'}"
         yield Study("published-fault", "shared", "fault", (*data("fault"), mesh))
     else:
@@ -73,8 +78,9 @@ def studies(published: Path) -> Iterator[Study]:
             yield Study("synthetic-slice", way, "slice", truth=truth, seed=truth)
 
 
-def geoeki(*arguments: object) -> int:
-    return subprocess.run([sys.executable, "-m", "orchestrator", *map(str, arguments)]).returncode
+def geoeki(*arguments: object, milder: bool = False) -> int:
+    program = ("-c", _WITHOUT_BETA) if milder else ("-m", "orchestrator")
+    return subprocess.run([sys.executable, *program, *map(str, arguments)]).returncode
 
 
 def synthetic_problem(folder: Path, truth: int) -> Path:
@@ -90,32 +96,45 @@ def synthetic_problem(folder: Path, truth: int) -> Path:
     return problem
 
 
-def second_year_coverage(run, quantity: str) -> float | None:
-    """The share of the truth's unfitted history that lies in the ensemble's central 95 %."""
+def second_year(run, quantity: str, unit: float) -> dict[str, float | None]:
+    """How often the central 95 % holds the truth's unfitted history, and how wide it is."""
     last, truth = run.iterations[-1], (run.problem.truth or {}).get("curves")
-    if truth is None:
-        return None
-    inside = []
-    ends = np.cumsum([len(curve.axis) for curve in last.curves])
-    for curve, true in zip(last.curves, np.split(truth, ends[:-1]), strict=True):
-        if (curve.kind, curve.quantity) == ("history", quantity):
-            low, high = np.nanquantile(curve.values, [0.025, 0.975], axis=0)
-            inside += list(((low <= true) & (true <= high))[curve.axis > END_OF_FIRST_YEAR + 1])
-    return 100 * np.mean(inside) if inside else None
+    inside, widths = [], []
+    if truth is not None:
+        ends = np.cumsum([len(curve.axis) for curve in last.curves])
+        for curve, true in zip(last.curves, np.split(truth, ends[:-1]), strict=True):
+            if (curve.kind, curve.quantity) == ("history", quantity):
+                unfitted = curve.axis > END_OF_FIRST_YEAR + 1
+                low, high = np.nanquantile(curve.values[:, unfitted], [0.025, 0.975], axis=0)
+                inside += list((low <= true[unfitted]) & (true[unfitted] <= high))
+                widths += list(high - low)
+    return {
+        f"{quantity}_coverage_percent": 100 * np.mean(inside) if inside else None,
+        f"{quantity}_band": np.mean(widths) / unit if inside else None,
+    }
+
+
+def spread(iteration) -> float:
+    return iteration.values["log_permeability"][iteration.succeeded].std(axis=0, ddof=1).mean()
 
 
 def summarise(study: Study, folder: Path) -> dict[str, object]:
     run = open_run(folder)
     summaries = [json.loads(path.read_text()) for path in folder.glob("iterations/*/summary.json")]
     check = json.loads((folder / "cold-check" / "summary.json").read_text())
+    prior, last = run.iterations[0], run.iterations[-1]
     factors = [each.inflation for each in run.iterations[1:]]
+    upflow = last.values["upflow"][last.succeeded] if "upflow" in last.values else None
     figures = {
         "failed_percent": 100 - 100 * np.mean([each.succeeded for each in run.iterations]),
-        "prior_misfit": run.iterations[0].misfit,
-        "misfit": run.iterations[-1].misfit,
+        "prior_misfit": prior.misfit,
+        "misfit": last.misfit,
         "coverage_percent": 100 * run.coverage(),
-        "pressure_coverage_percent": second_year_coverage(run, "pressure"),
-        "enthalpy_coverage_percent": second_year_coverage(run, "enthalpy"),
+        "spread_percent": 100 * spread(last) / spread(prior),
+        **second_year(run, "pressure", unit=1e5),  # bar
+        **second_year(run, "enthalpy", unit=1e3),  # kJ/kg
+        "upflow": None if upflow is None else upflow.mean(),
+        "upflow_std": None if upflow is None else upflow.std(ddof=1),
         "least_inflation": min(factors),
         "most_inflation": max(factors),
         "simulator_cpu_seconds": sum(each["cpu_seconds"] for each in summaries),
@@ -143,17 +162,16 @@ def append(row: dict[str, object]) -> None:
         writer.writerow(row)
 
 
-def print_table() -> None:
-    """Means over each study's runs, with their range."""
-    groups = defaultdict(list)
-    for row in finished():
-        groups[row["group"], row["way"]].append(row)
-    for (group, way), rows in sorted(groups.items()):
-        print(f"{group}, {way}: {len(rows)} run(s)")
-        for key in list(rows[0])[3:]:
-            if values := [float(row[key]) for row in rows if row[key]]:
-                spread = f" ({min(values):g} to {max(values):g})" * (len(values) > 1)
-                print(f"  {key:28}{statistics.mean(values):.4g}{spread}")
+def invert(study: Study, folder: Path, profile: Path) -> bool:
+    problem = synthetic_problem(folder, study.truth) if study.truth else study.problem
+    milder = study.way == MILDER
+    chosen = (*study.settings, *WAYS["localised" if milder else study.way])
+    return not geoeki(
+        *("run", problem, "--out", folder / study.name, "--profile", profile),
+        *("--particles", 100, "--seed", study.seed),
+        *(word for each in chosen for word in ("--set", each)),
+        milder=milder,
+    )
 
 
 def main() -> None:
@@ -164,28 +182,22 @@ def main() -> None:
     parser.add_argument(
         "--published", type=Path, default=TABLE.resolve().parents[2] / "shared/published"
     )
-    parser.add_argument("--table", action="store_true", help="only print the results so far")
     options = parser.parse_args()
-    if options.table:
-        return print_table()
     options.folder.mkdir(parents=True, exist_ok=True)
     profile = options.folder / f"profile-{options.workers}.toml"
     profile.write_text(
         "report = false\n" + f"max_running = {options.workers}\n" * bool(options.workers)
     )
+    unfinished = []
     for study in studies(options.published.absolute()):
         if not re.search(options.only, study.name) or study.name in {r["name"] for r in finished()}:
             continue
-        problem = synthetic_problem(options.folder, study.truth) if study.truth else study.problem
-        out = options.folder / study.name
-        settings = [
-            word for each in (*study.settings, *WAYS[study.way]) for word in ("--set", each)
-        ]
-        sizes = ("--particles", 100, "--seed", study.seed)
-        if geoeki("run", problem, "--out", out, "--profile", profile, *sizes, *settings):
-            sys.exit(f"{study.name} did not finish.")
-        append(summarise(study, out))
-    return None
+        if invert(study, options.folder, profile):
+            append(summarise(study, options.folder / study.name))
+        else:
+            unfinished.append(study.name)
+    if unfinished:
+        sys.exit(f"These did not finish: {', '.join(unfinished)}.")
 
 
 if __name__ == "__main__":
