@@ -67,7 +67,8 @@ def studies(published: Path) -> Iterator[Study]:
             for way in ("none", "shared", "localised", MILDER, "inflated"):
                 yield Study("published-slice", way, "slice", data("slice"), seed=seed)
         mesh = f"mesh.file={published / 'fault' / 'gFL8788.msh'}"
-        yield Study("published-fault", "shared", "fault", (*data("fault"), mesh))
+        for way in ("shared", "none"):
+            yield Study("published-fault", way, "fault", (*data("fault"), mesh))
     else:
         print(f"Leaving out the authors' data, since there is no {published}.")
     for problem in ("fault-small", "volcano-small"):
