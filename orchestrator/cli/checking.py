@@ -64,6 +64,7 @@ def _print_base_run(base: dict[str, Any], particles: int) -> None:
     from rich.filesize import decimal
 
     from orchestrator.controller.checking import EXPECTED_ENSEMBLES
+    from orchestrator.results.table import shown
 
     print(f"It succeeded, with {base['software'] or 'a simulator that gives no name'}.")
     if wells := base["misfit_by_well"]:
@@ -72,7 +73,8 @@ def _print_base_run(base: dict[str, Any], particles: int) -> None:
         for well in wells:
             print(f"  {well['well']:<{width}}  {well['data']:>5}  {well['misfit']:>7.1f}")
     print(
-        f"\nOne particle takes {base['core_hours']:.3g} core-hours and {decimal(base['bytes'])}. "
+        f"\nOne particle takes {shown(base['core_hours'])} core-hours and "
+        f"{decimal(base['bytes'])}. "
         f"For {EXPECTED_ENSEMBLES} ensembles of {particles}, expect about "
         f"{base['expected_core_hours']:,.{2 if base['expected_core_hours'] < 10 else 0}f} "
         f"core-hours and {decimal(base['expected_bytes'])} of disk."

@@ -94,6 +94,7 @@ def submit(
 def _print_dry_run(run: "RunFolder", profile: "Profile", particles: int) -> None:
     from orchestrator.jobs import slurm_script
     from orchestrator.jobs.controller_job import controller_script
+    from orchestrator.results.table import shown
 
     jobs = math.ceil(particles / profile.particles_per_job)
     size = min(jobs, profile.max_array_size)
@@ -116,7 +117,7 @@ def _print_dry_run(run: "RunFolder", profile: "Profile", particles: int) -> None
     )
     print(
         f"An iteration costs at most {core_hours:,.0f} core-hours, plus "
-        f"{core_hours / particles:,.3g} for each particle that is tried again."
+        f"{shown(core_hours / particles)} for each particle that is tried again."
     )
 
 
@@ -148,6 +149,7 @@ def _control(run: "RunFolder", given: "Profile | None") -> None:
 
 def _print_summary(folder: "RunFolder") -> None:
     from orchestrator.results import open_run
+    from orchestrator.results.table import shown
 
     run = open_run(folder.given_path)
     first, last = run.iterations[0], run.iterations[-1]
@@ -156,8 +158,8 @@ def _print_summary(folder: "RunFolder") -> None:
     check = folder.cold_check.summary() or {}
     core_hours = check["core_hours"] + sum(iteration.core_hours for iteration in run.iterations)
     lines = {
-        "Misfit": f"{first.misfit:.3g} for the prior, {last.misfit:.3g} for the posterior",
-        "Simulations": f"{succeeded} of {total} succeeded, in {core_hours:.3g} core-hours",
+        "Misfit": f"{shown(first.misfit)} for the prior, {shown(last.misfit)} for the posterior",
+        "Simulations": f"{succeeded} of {total} succeeded, in {shown(core_hours)} core-hours",
     }
     if (coverage := run.coverage()) is not None:
         lines["Coverage"] = f"{coverage:.1%} of the true permeabilities are in the central 95 %"

@@ -118,6 +118,17 @@ def test_a_dry_run_prints_the_scripts_and_the_cost_and_makes_nothing(bench):
     assert not (bench.folder / "runs").exists()
 
 
+def test_a_clusters_cost_is_printed_without_an_exponent(bench):
+    bench.run()
+    prior = bench.run_folder / "iterations" / "00" / "summary.json"
+    prior.write_text(json.dumps(json.loads(prior.read_text()) | {"core_hours": 64_000}))
+    assert "in 64,000 core-hours" in bench.run()
+
+    bench.profile(executor="slurm", command=["waiwera"], ranks=256, timeout="8h")
+    plan = bench.geoeki("submit", "tiny", "--out", "big", "--profile", "profile.toml", "--dry-run")
+    assert "plus 2,048 for each particle" in plan
+
+
 def test_check_gives_the_misfit_by_well_and_synthesise_makes_data_that_its_truth_fits(bench):
     bench.geoeki("synthesise", "tiny", "--seed", 3)
     found = json.loads(bench.geoeki("check", "tiny", "--json"))
