@@ -1,4 +1,5 @@
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -35,3 +36,11 @@ def test_the_profiles_page_has_every_key_and_its_examples_load():
 def test_troubleshooting_explains_every_reason_for_failure():
     text = (CHECKOUT / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
     assert [reason for reason in Reason if f"`{reason}`" not in text] == []
+
+
+def test_the_tables_of_studies_are_the_recorded_runs():
+    rows = runpy.run_path(str(CHECKOUT / "benchmarks" / "study_tables.py"))["rows"]()
+    text = (CHECKOUT / "docs" / "benchmarks.md").read_text(encoding="utf-8")
+    endings = [f"| {' | '.join(cells)} |\n" for cells in rows]
+    assert endings
+    assert [ending for ending in endings if ending not in text] == []
