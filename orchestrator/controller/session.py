@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from threadpoolctl import threadpool_limits
 
+from orchestrator.controller.signals import Interrupted, Signals
 from orchestrator.errors import InputError, RunStopped
 from orchestrator.jobs import controller_job
 from orchestrator.jobs.driver import Driver
@@ -22,16 +23,12 @@ LOG_FORMAT = logging.Formatter("%(asctime)s  %(message)s", "%Y-%m-%d %H:%M:%S")
 ShowProgress = Callable[[str, int, int, int], None]  # label, done, failed, total
 
 
-class _Signalled(BaseException):
-    """Not an Exception, so that no library swallows it on its way up."""
-
-
 class Session:
     def __init__(self, run: RunFolder, profile: Profile, show_progress: ShowProgress) -> None:
         self.run = run
         self.profile = profile
         self.show_progress = show_progress
-        self.signal_number: int | None = None
+        self.signals = Signals()
         self._driver: Driver | None = None
 
     @property
@@ -56,8 +53,7 @@ class Session:
         return LocalDriver(self.run, self.profile)
 
     def stop_if_asked(self) -> None:
-        if self.signal_number:  # raised once already, perhaps where Python had to ignore it
-            raise _Signalled
+        self.signals.check()
         if self.run.cancel_requested:
             raise RunStopped("The run was cancelled.")
 
@@ -68,12 +64,6 @@ class Session:
         driver, self._driver = self._driver, None
         if driver:
             driver.close(abandon)
-
-    def take_signal(self, number: int, _: object) -> None:
-        # The run folder is sound at every instant, so there is no need to wait for a safe point.
-        if self.signal_number is None:
-            self.signal_number = number
-            raise _Signalled
 
 
 @contextmanager
@@ -90,16 +80,17 @@ def controlling(
         # Results must not depend on how many threads summed them.
         stack.enter_context(threadpool_limits(limits=1))
         try:
-            with _signals_to(session):
+            with session.signals.noted():
                 try:
                     run.clear_cancel()
                     run.write_activity(host=socket.gethostname(), pid=os.getpid())
                     save_profile(run, profile)
-                    yield session
+                    # The run folder is sound at every instant, so any work may be cut short.
+                    with session.signals.interrupting():
+                        yield session
                 finally:
-                    session.signal_number = session.signal_number or 0  # no more interruptions
                     session.release_jobs(abandon=run.cancel_requested)
-        except (_Signalled, RunStopped, OSError, InputError) as error:
+        except (Interrupted, RunStopped, OSError, InputError) as error:
             why = _record_stop(session, error)
             raise error if isinstance(error, InputError) else RunStopped(why) from None
 
@@ -120,13 +111,13 @@ def save_profile(run: RunFolder, profile: Profile) -> None:
 def _record_stop(session: Session, error: BaseException) -> str:
     run = session.run
     own_job = controller_job.own_job_id()
-    requeues = own_job and session.signal_number == signal.SIGUSR1 and not run.cancel_requested
+    requeues = own_job and session.signals.number == signal.SIGUSR1 and not run.cancel_requested
     if requeues:
         why = "The controller's job is near its time limit, and requeues itself. Its arrays run on."
     elif isinstance(error, OSError):
         where = f" at {error.filename}" if error.filename else ""
         why = f"The run stopped{where}: {error.strerror or error}. Nothing finished is lost."
-    elif not isinstance(error, _Signalled):
+    elif not isinstance(error, Interrupted):
         why = str(error)
     elif run.cancel_requested:
         why = "The run was cancelled."
@@ -140,19 +131,6 @@ def _record_stop(session: Session, error: BaseException) -> str:
     if requeues and own_job and not controller_job.requeue(own_job):
         why = "The controller's job is near its time limit, and Slurm would not requeue it."
     return why
-
-
-@contextmanager
-def _signals_to(session: Session) -> Iterator[None]:
-    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # which nohup sets
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, session.take_signal) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 class _RunLog(logging.FileHandler):
