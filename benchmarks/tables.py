@@ -18,7 +18,7 @@ import numpy as np
 import openpyxl
 
 from orchestrator.mesh import read_mesh
-from orchestrator.problem.data import (
+from orchestrator.observe import (
     ObservationSettings,
     Sampler,
     WellSettings,

@@ -8,8 +8,8 @@ import numpy as np
 from orchestrator import eki
 from orchestrator.controller.preparing import NATURAL_STATE, ModelFiles
 from orchestrator.controller.rounds import Result, Task
+from orchestrator.observe import Curve, feed_cells
 from orchestrator.problem import Problem
-from orchestrator.problem.data import Curve, feed_cells
 from orchestrator.store.arrays import ResultWriter, value_table
 from orchestrator.store.batch import Batch
 from orchestrator.store.tally import tally

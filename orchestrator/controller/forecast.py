@@ -17,19 +17,19 @@ from orchestrator.controller.rounds import Result, Task, describe, run_round
 from orchestrator.controller.session import Session
 from orchestrator.errors import InputError, RunStopped, suggest
 from orchestrator.jobs import controller_job
+from orchestrator.observe import Curve, Well, feed_cells, well_histories
+from orchestrator.observe.curves import HISTORY_POINTS
+from orchestrator.observe.placing import complete_wells, period
+from orchestrator.observe.sampler import RequiredOutput
+from orchestrator.observe.sources import SourceFinder, mesh_axes
 from orchestrator.problem import Problem, Scenario
-from orchestrator.problem.data import Curve, Well, feed_cells, well_histories
-from orchestrator.problem.data.curves import HISTORY_POINTS
-from orchestrator.problem.data.placing import complete_wells, period
-from orchestrator.problem.data.sampler import RequiredOutput
-from orchestrator.problem.data.sources import SourceFinder, mesh_axes
-from orchestrator.problem.data.units import DAY
 from orchestrator.problem.scenarios import STAGE
 from orchestrator.store.arrays import read_particles, writing_results
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.batch import Batch
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.store.tally import counts_in_words
+from orchestrator.tables.units import DAY
 from orchestrator.waiwera.log import Log
 from orchestrator.waiwera.model import NO_CELL, cells_of_source, lookup, source_names, sources
 from orchestrator.waiwera.output import Output, OutputError

@@ -18,8 +18,8 @@ from orchestrator.controller.rounds import Result, describe, run_round
 from orchestrator.controller.session import Session
 from orchestrator.controller.starts import Starts
 from orchestrator.errors import RunStopped
+from orchestrator.observe import outside_prior
 from orchestrator.problem import Problem
-from orchestrator.problem.data import outside_prior
 from orchestrator.store.arrays import read_particles, read_result, write_particles, writing_results
 from orchestrator.store.batch import Batch
 from orchestrator.store.tally import counts_in_words

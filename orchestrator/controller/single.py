@@ -14,8 +14,8 @@ from orchestrator.controller.runs import check_place
 from orchestrator.controller.session import controlling
 from orchestrator.errors import RunStopped
 from orchestrator.jobs.profile import Profile
+from orchestrator.observe import Prediction
 from orchestrator.problem import Problem
-from orchestrator.problem.data import Prediction
 from orchestrator.store.arrays import read_result, writing_results
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.store.tally import tally

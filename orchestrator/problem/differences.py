@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from orchestrator.observe import Observations
 from orchestrator.problem.blocks import with_defaults
-from orchestrator.problem.data import Observations
 from orchestrator.problem.freezing import sha256
 from orchestrator.problem.settings import NATURAL_STATE
 

@@ -10,18 +10,18 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.inputs import validate
-from orchestrator.priors import About, Values, build_prior
-from orchestrator.problem import differences, freezing
-from orchestrator.problem.bindings import Bindings
-from orchestrator.problem.blocks import PythonFiles, kinds_bound_to
-from orchestrator.problem.consistency import check_against_mesh, check_start_file
-from orchestrator.problem.data import (
+from orchestrator.observe import (
     Observations,
     Sampler,
     feed_cells,
     load_observations,
     load_wells,
 )
+from orchestrator.priors import About, Values, build_prior
+from orchestrator.problem import differences, freezing
+from orchestrator.problem.bindings import Bindings
+from orchestrator.problem.blocks import PythonFiles, kinds_bound_to
+from orchestrator.problem.consistency import check_against_mesh, check_start_file
 from orchestrator.problem.document import Table, find_problem, read_document
 from orchestrator.problem.files import PROBLEM_FILE, Files, find_beside
 from orchestrator.problem.meshes import load_mesh

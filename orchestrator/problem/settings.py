@@ -6,7 +6,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from orchestrator.inputs import Settings
 from orchestrator.mesh.layered import LayeredMesh
-from orchestrator.problem.data import ObservationSettings, WellSettings
+from orchestrator.observe import ObservationSettings, WellSettings
 
 NATURAL_STATE = "natural_state"
 PRODUCTION = "production"

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from orchestrator.errors import InputError
 from orchestrator.inputs import MAX_SETTINGS_BYTES, read_text
 from orchestrator.mesh.locate import find_cells
-from orchestrator.problem.data import Observations, Prediction, write_observations
+from orchestrator.observe import Observations, Prediction, write_observations
 from orchestrator.problem.document import read_document
 from orchestrator.problem.files import is_file
 from orchestrator.problem.problem import Problem

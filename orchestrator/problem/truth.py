@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
-from orchestrator.problem.data.numbers import decimal_marks, parse_number
-from orchestrator.problem.data.sheets import Row, read_sheets
+from orchestrator.tables.numbers import decimal_marks, parse_number
+from orchestrator.tables.sheets import Row, read_sheets
 
 if TYPE_CHECKING:
     from orchestrator.problem.problem import Problem

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.problem.data.sources import mesh_axes
+from orchestrator.observe.sources import mesh_axes
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.results.netcdf import write_netcdf

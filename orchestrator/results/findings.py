@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import chdtri, ndtr
 
 from orchestrator.controller.forecast import UNSUSTAINED
-from orchestrator.problem.data import feed_cells
-from orchestrator.problem.data.text import listed
+from orchestrator.observe import feed_cells
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.results import tables
 from orchestrator.results.study import Study
 from orchestrator.store.files import read_json_if_whole
+from orchestrator.tables.text import listed
 from orchestrator.waiwera.verdict import CLUSTER_REASONS, Reason
 
 # docs/results.md lists these thresholds.

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from orchestrator.problem.data.text import counted
 from orchestrator.results.findings import Finding
 from orchestrator.results.study import Study
 from orchestrator.results.table import shown
+from orchestrator.tables.text import counted
 
 # Misses, in stated errors. A perfect model's is 1; sampling the posterior can raise it to 1.4.
 _WITHIN_ERRORS = 1.4

@@ -7,8 +7,8 @@ import numpy as np
 
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.geometry import FACE_CORNERS
+from orchestrator.observe.sources import mesh_axes
 from orchestrator.problem import Problem
-from orchestrator.problem.data.sources import mesh_axes
 from orchestrator.problem.settings import NATURAL_STATE
 
 _NUDGE = 1e-6  # of the mesh's size: a cut along faces goes to the cells beyond them

@@ -57,7 +57,7 @@ LANDINGS = {
     """,
     "the workbook reader": """
         import python_calamine
-        from orchestrator.problem.data import sheets
+        from orchestrator.tables import sheets
         class Slow:
             def from_filelike(_):
                 terminate(); long_work()

@@ -3,7 +3,7 @@ import pytest
 
 from orchestrator.inputs import validate
 from orchestrator.mesh import Mesh
-from orchestrator.problem.data import (
+from orchestrator.observe import (
     ObservationSettings,
     WellSettings,
     load_observations,

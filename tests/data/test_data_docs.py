@@ -2,7 +2,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from orchestrator.problem.data import ObservationSettings, WellSettings
+from orchestrator.observe import ObservationSettings, WellSettings
 
 PAGE = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
 

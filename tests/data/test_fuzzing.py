@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from orchestrator.errors import InputError
-from orchestrator.problem.data import Sampler
+from orchestrator.observe import Sampler
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "60"))
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

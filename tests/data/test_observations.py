@@ -3,7 +3,7 @@ import pytest
 
 from orchestrator import eki
 from orchestrator.errors import InputError
-from orchestrator.problem.data import outside_prior, write_observations
+from orchestrator.observe import outside_prior, write_observations
 
 
 def log(depths, well="WK1"):

@@ -8,7 +8,7 @@ import pytest
 
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh, read_mesh
-from orchestrator.problem.data import Sampler, feed_cells, load_observations, well_histories
+from orchestrator.observe import Sampler, feed_cells, load_observations, well_histories
 from orchestrator.waiwera.output import OutputError, open_output
 
 DAY = 86400.0

@@ -3,8 +3,8 @@ import own_model
 import pytest
 
 from orchestrator.errors import InputError
+from orchestrator.observe import Prediction
 from orchestrator.problem import load_problem
-from orchestrator.problem.data import Prediction
 from orchestrator.problem.init import init_example
 from orchestrator.problem.synthesis import truth_problem, write_synthetic
 

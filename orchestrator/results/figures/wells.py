@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from orchestrator.controller.forecast import file_name
-from orchestrator.problem.data.units import DAY
 from orchestrator.results.figures.canvas import (
     COLOURS,
     EXCLUDED,
@@ -25,6 +24,7 @@ from orchestrator.results.figures.canvas import (
 from orchestrator.results.run import WellCurve
 from orchestrator.results.spread import Spread
 from orchestrator.results.study import Study
+from orchestrator.tables.units import DAY
 
 _SHOWN = {
     "temperature": ("Temperature (°C)", 1.0),

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orchestrator.errors import suggest
-from orchestrator.problem.data.headers import Heading, parse_heading
-from orchestrator.problem.data.settings import ObservationOptions
-from orchestrator.problem.data.table import Column, Table
-from orchestrator.problem.data.text import is_blank, listed, mentioned, quoted, squeezed
-from orchestrator.problem.data.units import EXAMPLES, QUANTITIES, Unit, parse_amount
+from orchestrator.tables.headers import Heading, parse_heading
+from orchestrator.tables.settings import ObservationOptions
+from orchestrator.tables.table import Column, Table
+from orchestrator.tables.text import is_blank, listed, mentioned, quoted, squeezed
+from orchestrator.tables.units import EXAMPLES, QUANTITIES, Unit, parse_amount
 
 DEFAULT_ERRORS = {
     "temperature": "15 degC",

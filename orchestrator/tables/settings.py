@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from orchestrator.inputs import Settings
-from orchestrator.problem.data.dates import looks_like_date, parse_date
-from orchestrator.problem.data.text import squeezed
-from orchestrator.problem.data.units import parse_amount
+from orchestrator.tables.dates import looks_like_date, parse_date
+from orchestrator.tables.text import squeezed
+from orchestrator.tables.units import parse_amount
 
 NATURAL_STATE = frozenset(
     ("naturalstate", "natural", "ns", "initial", "steadystate", "steady", "preproduction")

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from orchestrator import eki
-from orchestrator.problem.data.text import listed
-from orchestrator.problem.data.units import DAY
+from orchestrator.tables.text import listed
+from orchestrator.tables.units import DAY
 
 # This share of each variance stays independent, so repeated rows leave the covariance invertible.
 _INDEPENDENT = 0.001

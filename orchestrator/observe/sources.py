@@ -10,8 +10,8 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells
-from orchestrator.problem.data.text import folded, name_pattern, squeezed
-from orchestrator.problem.data.well import Well
+from orchestrator.tables.text import folded, name_pattern, squeezed
+from orchestrator.tables.well import Well
 from orchestrator.waiwera.model import NO_CELL, Model, as_list, cells_of_source, sources
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells
-from orchestrator.problem.data.observations import Observations, split_by
-from orchestrator.problem.data.probes import CELL_QUANTITIES
-from orchestrator.problem.data.well import Well
+from orchestrator.observe.probes import CELL_QUANTITIES
+from orchestrator.tables.observations import Observations, split_by
+from orchestrator.tables.well import Well
 
 PROFILE_POINTS = 81
 HISTORY_POINTS = 97

@@ -3,12 +3,12 @@
 import numpy as np
 
 from orchestrator.errors import InputError, suggest
-from orchestrator.problem.data.layout import matches
-from orchestrator.problem.data.observations import Observations, split_by
-from orchestrator.problem.data.readings import DataTable
-from orchestrator.problem.data.settings import ObservationSettings, Selection, metres, seconds
-from orchestrator.problem.data.text import is_blank, quoted, squeezed
-from orchestrator.problem.data.times import moment_setting
+from orchestrator.tables.layout import matches
+from orchestrator.tables.observations import Observations, split_by
+from orchestrator.tables.readings import DataTable
+from orchestrator.tables.settings import ObservationSettings, Selection, metres, seconds
+from orchestrator.tables.text import is_blank, quoted, squeezed
+from orchestrator.tables.times import moment_setting
 
 _YES = ("yes", "y", "true", "1", "x")
 _NO = ("no", "n", "false", "0")

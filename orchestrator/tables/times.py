@@ -5,14 +5,14 @@ from datetime import datetime
 
 import numpy as np
 
-from orchestrator.problem.data import dates
-from orchestrator.problem.data.headers import ALONG
-from orchestrator.problem.data.numbers import is_number
-from orchestrator.problem.data.readings import DataTable
-from orchestrator.problem.data.settings import NATURAL_STATE, seconds
-from orchestrator.problem.data.table import Column, as_text
-from orchestrator.problem.data.text import is_blank, quoted, squeezed
-from orchestrator.problem.data.units import EXAMPLES, YEAR
+from orchestrator.tables import dates
+from orchestrator.tables.headers import ALONG
+from orchestrator.tables.numbers import is_number
+from orchestrator.tables.readings import DataTable
+from orchestrator.tables.settings import NATURAL_STATE, seconds
+from orchestrator.tables.table import Column, as_text
+from orchestrator.tables.text import is_blank, quoted, squeezed
+from orchestrator.tables.units import EXAMPLES, YEAR
 
 _NEEDS_START = 'Give the date of the production model\'s time zero: start = "2020-01-31"'
 

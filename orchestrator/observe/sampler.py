@@ -9,18 +9,18 @@ from scipy.sparse import csr_array, vstack
 
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells, interpolation_weights
-from orchestrator.problem.data.curves import HISTORY_POINTS, Curve, plan_curves, profile_points
-from orchestrator.problem.data.observations import Observations
-from orchestrator.problem.data.placing import (
+from orchestrator.observe.curves import HISTORY_POINTS, Curve, plan_curves, profile_points
+from orchestrator.observe.placing import (
     NATURAL_STATE,
     PRODUCTION,
     Placement,
     complete_wells,
     period,
 )
-from orchestrator.problem.data.probes import CELL_QUANTITIES, TIME_TOLERANCE, Probe, Requests
-from orchestrator.problem.data.sources import SourceFinder, feed_cells, mesh_axes
-from orchestrator.problem.data.well import Well
+from orchestrator.observe.probes import CELL_QUANTITIES, TIME_TOLERANCE, Probe, Requests
+from orchestrator.observe.sources import SourceFinder, feed_cells, mesh_axes
+from orchestrator.tables.observations import Observations
+from orchestrator.tables.well import Well
 from orchestrator.waiwera.model import Model, as_list, lookup
 from orchestrator.waiwera.output import Output, OutputError
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import combinations
 
-from orchestrator.problem.data.text import plain
-from orchestrator.problem.data.units import QUANTITIES, Unit, parse_unit
+from orchestrator.tables.text import plain
+from orchestrator.tables.units import QUANTITIES, Unit, parse_unit
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.problem.data.layout import read_tables
-from orchestrator.problem.data.observations import Observations, split_by
-from orchestrator.problem.data.positions import Positions, read_positions
-from orchestrator.problem.data.readings import DataTable, Readings, read_values
-from orchestrator.problem.data.selection import apply_selections, read_uses, thin
-from orchestrator.problem.data.settings import (
+from orchestrator.tables.layout import read_tables
+from orchestrator.tables.observations import Observations, split_by
+from orchestrator.tables.positions import Positions, read_positions
+from orchestrator.tables.readings import DataTable, Readings, read_values
+from orchestrator.tables.selection import apply_selections, read_uses, thin
+from orchestrator.tables.settings import (
     ObservationOptions,
     ObservationSettings,
     metres,
     seconds,
 )
-from orchestrator.problem.data.text import listed, mentioned, quoted
-from orchestrator.problem.data.times import read_times
-from orchestrator.problem.data.well import Well
+from orchestrator.tables.text import listed, mentioned, quoted
+from orchestrator.tables.times import read_times
+from orchestrator.tables.well import Well
 
 MAX_CORRELATED_ROWS = 5000
 _DENSE_LOG = 10.0  # m between rows

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from orchestrator.errors import InputError
 from orchestrator.inputs import MEGABYTE, read_bytes, read_text
-from orchestrator.problem.data.text import quoted, tidy
+from orchestrator.tables.text import quoted, tidy
 
 MAX_BYTES = 100 * MEGABYTE
 MAX_ROWS = 500_000

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any, Generic
 
 from orchestrator.errors import InputError, suggest
-from orchestrator.problem.data.dates import looks_like_date
-from orchestrator.problem.data.headers import ALONG, Heading, parse_heading
-from orchestrator.problem.data.numbers import is_number
-from orchestrator.problem.data.sheets import HEADER_WITHIN, Row, Sheet, read_sheets
-from orchestrator.problem.data.table import Column, Options, Table, as_text
-from orchestrator.problem.data.text import folded, listed, mentioned, name_pattern, quoted
-from orchestrator.problem.data.units import QUANTITIES, parse_unit
+from orchestrator.tables.dates import looks_like_date
+from orchestrator.tables.headers import ALONG, Heading, parse_heading
+from orchestrator.tables.numbers import is_number
+from orchestrator.tables.sheets import HEADER_WITHIN, Row, Sheet, read_sheets
+from orchestrator.tables.table import Column, Options, Table, as_text
+from orchestrator.tables.text import folded, listed, mentioned, name_pattern, quoted
+from orchestrator.tables.units import QUANTITIES, parse_unit
 
 _COMMENT = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])|//")
 _SUMMARY = re.compile(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.problem.data.settings import WellOptions
-from orchestrator.problem.data.table import Table
-from orchestrator.problem.data.well import minimum_curvature
+from orchestrator.tables.settings import WellOptions
+from orchestrator.tables.table import Table
+from orchestrator.tables.well import minimum_curvature
 
 DEEPEST = 20_000.0  # m
 _NEAR = 30.0  # m

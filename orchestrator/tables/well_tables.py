@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.errors import suggest
-from orchestrator.problem.data.headers import ALONG, DIMENSIONS
-from orchestrator.problem.data.layout import read_tables
-from orchestrator.problem.data.numbers import is_number
-from orchestrator.problem.data.settings import WellOptions, WellSettings, metres
-from orchestrator.problem.data.surveys import DEEPEST, WellRows, follow_survey
-from orchestrator.problem.data.table import Column, Table, as_text
-from orchestrator.problem.data.text import folded, quoted
-from orchestrator.problem.data.well import Well
+from orchestrator.tables.headers import ALONG, DIMENSIONS
+from orchestrator.tables.layout import read_tables
+from orchestrator.tables.numbers import is_number
+from orchestrator.tables.settings import WellOptions, WellSettings, metres
+from orchestrator.tables.surveys import DEEPEST, WellRows, follow_survey
+from orchestrator.tables.table import Column, Table, as_text
+from orchestrator.tables.text import folded, quoted
+from orchestrator.tables.well import Well
 
 _SINGLE_ROLES = [
     role

@@ -9,12 +9,12 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from orchestrator.errors import InputError, suggest
-from orchestrator.problem.data.headers import DIMENSIONS, Heading
-from orchestrator.problem.data.numbers import AmbiguousError, decimal_marks, is_number, parse_number
-from orchestrator.problem.data.settings import TableOptions
-from orchestrator.problem.data.sheets import Cell
-from orchestrator.problem.data.text import folded, is_blank, listed, mentioned, quoted
-from orchestrator.problem.data.units import EXAMPLES, Unit, parse_unit
+from orchestrator.tables.headers import DIMENSIONS, Heading
+from orchestrator.tables.numbers import AmbiguousError, decimal_marks, is_number, parse_number
+from orchestrator.tables.settings import TableOptions
+from orchestrator.tables.sheets import Cell
+from orchestrator.tables.text import folded, is_blank, listed, mentioned, quoted
+from orchestrator.tables.units import EXAMPLES, Unit, parse_unit
 
 Options = TypeVar("Options", bound=TableOptions)
 

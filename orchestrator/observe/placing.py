@@ -8,18 +8,18 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells
-from orchestrator.problem.data.observations import Observations
-from orchestrator.problem.data.probes import CELL_QUANTITIES, TIME_TOLERANCE
-from orchestrator.problem.data.sources import (
+from orchestrator.observe.probes import CELL_QUANTITIES, TIME_TOLERANCE
+from orchestrator.observe.sources import (
     SourceFinder,
     mesh_axes,
     mesh_extent,
     show_point,
     with_feeds_from_sources,
 )
-from orchestrator.problem.data.text import counted
-from orchestrator.problem.data.units import DAY
-from orchestrator.problem.data.well import Well
+from orchestrator.tables.observations import Observations
+from orchestrator.tables.text import counted
+from orchestrator.tables.units import DAY
+from orchestrator.tables.well import Well
 from orchestrator.waiwera.model import Model, lookup
 
 NATURAL_STATE, PRODUCTION = "natural_state", "production"

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from orchestrator.problem.data.text import folded
+from orchestrator.tables.text import folded
 
 QUANTITIES = ("temperature", "pressure", "enthalpy", "rate")
 DAY = 86400.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from orchestrator.problem.data.sources import SourceFinder
+from orchestrator.observe.sources import SourceFinder
 from orchestrator.waiwera.model import Model
 from orchestrator.waiwera.output import Output, OutputError
 

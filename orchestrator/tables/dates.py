@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, timezone
 
-from orchestrator.problem.data.text import folded, quoted
+from orchestrator.tables.text import folded, quoted
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),

@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Iterable
 
-from orchestrator.problem.data.sheets import Cell
-from orchestrator.problem.data.text import is_blank, plain, quoted
-from orchestrator.problem.data.units import Unit, parse_unit
+from orchestrator.tables.sheets import Cell
+from orchestrator.tables.text import is_blank, plain, quoted
+from orchestrator.tables.units import Unit, parse_unit
 
 _BARE = re.compile(r"-?([0-9]+(?:([.,])[0-9]+)?)")  # nearly every cell, so it has a quick path
 _DIGIT = re.compile(r"\d")

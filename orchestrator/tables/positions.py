@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.errors import suggest
-from orchestrator.problem.data.headers import ALONG
-from orchestrator.problem.data.readings import DataTable
-from orchestrator.problem.data.settings import metres
-from orchestrator.problem.data.table import Column
-from orchestrator.problem.data.text import folded, quoted
-from orchestrator.problem.data.well import Well
-from orchestrator.problem.data.well_tables import depth_shift
+from orchestrator.tables.headers import ALONG
+from orchestrator.tables.readings import DataTable
+from orchestrator.tables.settings import metres
+from orchestrator.tables.table import Column
+from orchestrator.tables.text import folded, quoted
+from orchestrator.tables.well import Well
+from orchestrator.tables.well_tables import depth_shift
 
 _SAME_LEVEL = 5.0  # m
 
