@@ -143,7 +143,7 @@ def logs(
 
 def cancel(run: RunPath) -> None:
     """Stop the controller and its jobs. The run stays resumable."""
-    from orchestrator.controller.cancelling import cancel
+    from orchestrator.jobs.cancelling import cancel
     from orchestrator.store.run_folder import RunFolder
 
     has_stopped, message = cancel(RunFolder.open(run))

@@ -8,12 +8,12 @@ import subprocess
 from collections import Counter
 from pathlib import Path
 
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, RunStopped
 from orchestrator.inputs import MAX_SETTINGS_BYTES, bundled, read_text
 from orchestrator.jobs import slurm_commands
 from orchestrator.jobs.interpreter import PYTHON
 from orchestrator.jobs.profile import Profile
-from orchestrator.store.files import replacing
+from orchestrator.store.files import replacing, write_json
 from orchestrator.store.run_folder import RunFolder
 
 Jobs = dict[str, slurm_commands.Queued]
@@ -51,9 +51,17 @@ def controller_script(run: RunFolder, profile: Profile) -> str:
 
 
 def submit_controller(run: RunFolder, profile: Profile) -> str:
-    """Returns the job's id."""
+    """Queue the run's controller, unless one is queued already. Returns the job's id."""
     from orchestrator.jobs.driver import job_environment  # submitit is slow to import
 
+    if (jobs := queued_jobs(run)) is None:
+        raise RunStopped("Slurm does not answer, so nothing was submitted. Try again shortly.")
+    if job_id := controller_among(jobs):
+        raise InputError(
+            f"{run.given_path}: its controller is in the queue already, as job {job_id}. "
+            "Watch it with `geoeki status`, or stop it with `geoeki cancel`."
+        )
+    write_json(run.profile_file, profile.model_dump(exclude_unset=True))
     with replacing(run.controller_script) as partial:
         partial.write_text(controller_script(run, profile), encoding="utf-8")
     with job_environment():

@@ -14,6 +14,8 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 class Driver(Protocol):
+    seconds_for_late_files: float  # how long a job's files may take to show on this machine
+
     def submit(self, attempts: Iterable[Attempt]) -> None:
         """Take charge of these: adopt those that a job already has, and start the rest."""
 

@@ -4,6 +4,7 @@ One local job for each particle would more than double the time, and submitit se
 many run at once.
 """
 
+import logging
 import os
 import shlex
 import signal
@@ -16,6 +17,7 @@ from pathlib import Path
 import submitit
 
 from orchestrator.errors import RunStopped
+from orchestrator.jobs.controller_job import cancel_jobs
 from orchestrator.jobs.driver import job_environment
 from orchestrator.jobs.interpreter import PYTHON
 from orchestrator.jobs.profile import Profile
@@ -26,6 +28,8 @@ from orchestrator.store.lock import Lock
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.waiwera.verdict import Failure, Reason, gist
 
+logger = logging.getLogger(__name__)
+
 _A_YEAR_IN_MINUTES = 365 * 24 * 60
 _FALSE_STARTS_ALLOWED = 3
 _SECONDS_TO_STOP = 10
@@ -33,7 +37,11 @@ _SECONDS_FOR_AN_ORPHAN = 1
 
 
 class LocalDriver:
+    seconds_for_late_files = 0.0
+
     def __init__(self, run: RunFolder, profile: Profile) -> None:
+        if jobs := cancel_jobs(run, only_arrays=True):
+            logger.info("Cancelled Slurm job(s) %s, since the run goes on here.", ", ".join(jobs))
         self._run = run
         self._profile = profile
         self._folder = (

@@ -49,6 +49,8 @@ class _Watched:
 
 
 class SlurmDriver:
+    seconds_for_late_files = 30.0
+
     def __init__(self, run: RunFolder, profile: Profile) -> None:
         self._run = run
         self._profile = profile

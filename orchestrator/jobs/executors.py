@@ -1,0 +1,49 @@
+"""All that differs between this machine and Slurm, for callers that know neither."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from orchestrator.errors import InputError
+from orchestrator.jobs.profile import Profile
+from orchestrator.store.run_folder import RunFolder
+
+if TYPE_CHECKING:
+    from orchestrator.jobs.driver import Driver
+
+
+def check_place(run: RunFolder, profile: Profile) -> None:
+    """Raise InputError if this profile's jobs cannot run in this folder, from this machine."""
+    # submitit and Slurm read % as a pattern, and Slurm drops backslashes.
+    if set(str(run.path)) & set("%\\\n"):
+        raise InputError(
+            f"{run.path}: a run's path cannot hold %, \\ or a line break. Choose another folder."
+        )
+    if profile.executor == "slurm" and shutil.which("sbatch") is None:
+        raise InputError(
+            'The profile has executor = "slurm", but this machine has no sbatch. '
+            "Run this on the cluster's login node, or use a local profile."
+        )
+
+
+def scratch_run(profile: Profile, prefix: str) -> RunFolder:
+    """A new, empty folder that the jobs can see. The caller removes it."""
+    # Compute nodes see the working directory, but not this machine's temporary folder.
+    parent = Path.cwd() if profile.executor == "slurm" else Path(tempfile.gettempdir())
+    check_place(RunFolder(parent), profile)
+    return RunFolder(Path(tempfile.mkdtemp(prefix=prefix, dir=parent)))
+
+
+def start_driver(run: RunFolder, profile: Profile) -> "Driver":
+    from orchestrator.jobs.local import LocalDriver  # submitit is slow to import
+    from orchestrator.jobs.slurm import SlurmDriver
+
+    return {"local": LocalDriver, "slurm": SlurmDriver}[profile.executor](run, profile)
+
+
+def fate_of_jobs(profile: Profile) -> str:
+    """What becomes of the jobs when their controller is interrupted, for the user."""
+    if profile.executor == "slurm":
+        return "The jobs on the cluster run on; `geoeki cancel` stops them."
+    return "The running simulations were stopped; the finished ones are kept."
