@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,10 +13,9 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import Settings, bundled, read_toml, validate
 from orchestrator.jobs.interpreter import PYTHON
+from orchestrator.tables.units import parse_amount
 from orchestrator.waiwera.log import StallRule
 
-_SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
-_SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
 _AMOUNT = r"(\d+(?:\.\d+)?)\s*([a-z]+)\s*"
 _OUR_SBATCH_OPTIONS = {
     "array": "max_array_size and max_running",
@@ -33,14 +33,11 @@ def _seconds(duration: Any) -> float:
         days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
     amounts = re.findall(_AMOUNT, text) if re.fullmatch(f"(?:{_AMOUNT})+", text) else []
-    units = [_SECONDS.get(unit.removesuffix("s") if len(unit) > 2 else unit) for _, unit in amounts]
-    if not amounts or None in units:
-        raise ValueError(
-            f'{duration!r} is not a duration. Give a unit: "45min", "20s" or "1h30min".'
-        )
-    return sum(
-        float(amount) * (unit or 0) for (amount, _), unit in zip(amounts, units, strict=True)
-    )
+    with suppress(ValueError):
+        if amounts:  # here "m" can only be minutes
+            parts = (f"{number} {'min' if unit == 'm' else unit}" for number, unit in amounts)
+            return sum(parse_amount(part, "time").scale for part in parts)
+    raise ValueError(f'{duration!r} is not a duration. Give a unit: "45min", "20s" or "1h30min".')
 
 
 def _words(command: Any) -> Any:

@@ -19,7 +19,7 @@ def test_the_nesi_profile_is_found_by_name_from_anywhere(name, tmp_path, monkeyp
 
 @pytest.mark.parametrize(
     ("text", "seconds"),
-    [("20s", 20), ("45min", 2700), ("1h 30min", 5400), ("2 Hours", 7200), ("1-00:00:30", 86430)],
+    [("20s", 20), ("45m", 2700), ("1h 30min", 5400), ("2 Hours", 7200), ("1-00:00:30", 86430)],
 )
 def test_durations_are_read_as_people_write_them(tmp_path, text, seconds):
     assert profile(tmp_path, f'timeout = "{text}"').timeout == seconds
