@@ -8,6 +8,8 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh, layered, read_mesh
 from orchestrator.problem.files import Files
@@ -21,8 +23,7 @@ def load_mesh(settings: MeshSettings, files: Files) -> tuple[Path, Mesh]:
         return path, read_mesh(path)
     assert settings.layered is not None
     try:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        return _generated(settings.layered, home.absolute() / "geoeki" / "meshes")
+        return _generated(settings.layered, user_cache_path("geoeki").absolute() / "meshes")
     except (OSError, RuntimeError):  # no home folder, or one that is full or read-only
         return _generated(settings.layered, _temporary_folder())
 

@@ -12,6 +12,7 @@ from typing import Any
 import numba
 from llvmlite import binding
 from numba.extending import intrinsic
+from platformdirs import user_cache_path
 
 # Without reference counts, handing arrays from function to function is free.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -68,10 +69,8 @@ def cache_folder() -> Path | None:
 def _cache_roots() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "geoeki")
-    if chosen := os.environ.get("XDG_CACHE_HOME"):
-        yield Path(chosen, "geoeki")
     try:
-        yield Path.home() / ".cache" / "geoeki"
+        yield user_cache_path("geoeki")
         # The cache holds code, so a folder that somebody else could have filled will not do.
         private = Path(tempfile.gettempdir(), f"geoeki-{os.getuid()}")
         private.mkdir(mode=0o700, exist_ok=True)
