@@ -23,12 +23,34 @@ FACE_CORNERS: dict[str, tuple[tuple[int, ...], ...]] = {
 Blocks = tuple[tuple[str, np.ndarray], ...]
 
 
+def face_corners(shape: str, corner_count: int) -> tuple[tuple[int, ...], ...]:
+    """The faces of a shape. A "prism" has the corners of its floor, then those of its roof."""
+    if shape != "prism":
+        return FACE_CORNERS[shape]
+    n = corner_count // 2
+    walls = ((i, (i + 1) % n, n + (i + 1) % n, n + i) for i in range(n))
+    return (tuple(reversed(range(n))), tuple(range(n, 2 * n)), *walls)
+
+
+@dataclass(frozen=True)
+class StatedFlow:
+    """How each face carries flow, where the model states it. Lengths are in metres."""
+
+    distances: np.ndarray  # (F, 2) through each cell's rock, for fluid; infinite if sealed
+    heat_distances: np.ndarray  # (F, 2) the same, for conduction
+    drops: np.ndarray  # (F,) how far the second state lies below the first
+    directions: np.ndarray  # (F,) which of the three permeabilities applies, from 0
+
+
 @dataclass(frozen=True)
 class Faces:
+    """The faces between cells and on the outside of a mesh, in order of their first cell."""
+
     cells: np.ndarray  # (F, 2); the second is -1 on the outside of the mesh
     areas: np.ndarray  # (F,); lengths in 2-D
     normals: np.ndarray  # (F, dimension), unit, pointing out of the first cell
     centroids: np.ndarray  # (F, dimension)
+    stated: StatedFlow | None = None
 
 
 def measure(points: np.ndarray, blocks: Blocks) -> tuple[np.ndarray, np.ndarray, Faces]:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from orchestrator.expressions import Expression
 from orchestrator.inputs import Settings
+from orchestrator.mesh.gmsh import write_gmsh
 
 MAX_CELLS = 500_000
 
@@ -73,8 +74,6 @@ class LayeredMesh(Settings):
 
 def write_layered_mesh(settings: LayeredMesh, path: Path) -> None:
     """Write gmsh 2.2. Each column keeps the layers whose centres lie below the surface."""
-    import meshio  # slow to import
-
     nodes, columns = _plan(settings)
     levels = settings.origin[2] - np.cumsum([0, *_sizes(settings.layers)])
     points = np.column_stack([np.tile(nodes, (len(levels), 1)), np.repeat(levels, len(nodes))])
@@ -86,14 +85,7 @@ def write_layered_mesh(settings: LayeredMesh, path: Path) -> None:
         tops = rings[column] + len(nodes) * layer[:, None]
         if len(tops):
             blocks[shape] = np.hstack([tops + len(nodes), tops])
-    used = np.unique(np.concatenate([corners.ravel() for corners in blocks.values()]))
-    tags = [np.zeros(len(corners), int) for corners in blocks.values()]
-    mesh = meshio.Mesh(
-        points[used],
-        {shape: np.searchsorted(used, corners) for shape, corners in blocks.items()},
-        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
-    )
-    meshio.gmsh.write(str(path), mesh, fmt_version="2.2")
+    write_gmsh(path, points, blocks)
 
 
 def _plan(settings: LayeredMesh) -> tuple[np.ndarray, list[np.ndarray]]:

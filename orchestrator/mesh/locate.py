@@ -28,11 +28,11 @@ def find_cells(mesh: Mesh, points: np.ndarray) -> np.ndarray:
         return found
     which, cells = _boxes_around(mesh, points[near])
     which = near[which]
-    inside = _how_far_outside(mesh, cells, points[which]) <= _TOUCHING
+    inside = mesh.distances_outside(cells, points[which]) <= _TOUCHING
     which, cells = which[inside], cells[inside]
     on_roof = points[which, -1] > mesh.cell_bounds[1][cells, -1] - _TOUCHING
     nudge = np.append(_NUDGE[: mesh.dimension - 1], 0.0)
-    order = np.lexsort((_how_far_outside(mesh, cells, points[which] + nudge), on_roof, which))
+    order = np.lexsort((mesh.distances_outside(cells, points[which] + nudge), on_roof, which))
     located, first = np.unique(which[order], return_index=True)
     found[located] = cells[order[first]]
     return found
@@ -66,23 +66,6 @@ def _boxes_around(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarra
         boxed = (beyond <= _TOUCHING).all(axis=1)
         pairs.append((which[boxed], cells[boxed]))
     return np.concatenate([pair[0] for pair in pairs]), np.concatenate([pair[1] for pair in pairs])
-
-
-def _faces_of(mesh: Mesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For every face of `cells`: the position in `cells`, the face, and the cell's side of it."""
-    owners = mesh.faces.cells.ravel()
-    slots = np.flatnonzero(owners >= 0)
-    table = csr_array((slots + 1, (owners[slots], slots // 2)))[cells].tocoo()
-    return table.row, table.col, (table.data - 1) % 2
-
-
-def _how_far_outside(mesh: Mesh, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
-    which, faces, sides = _faces_of(mesh, cells)
-    arms = points[which] - mesh.faces.centroids[faces]
-    beyond = np.einsum("ij,ij->i", arms, mesh.faces.normals[faces]) * (1 - 2 * sides)
-    distances = np.zeros(len(cells))
-    np.maximum.at(distances, which, beyond)
-    return distances
 
 
 def interpolation_weights(mesh: Mesh, points: np.ndarray, cells: np.ndarray) -> csr_array:
@@ -206,7 +189,7 @@ def _across_grid(centres: np.ndarray, plan: np.ndarray) -> tuple[np.ndarray, ...
 
 def _by_gradient(mesh: Mesh, points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, ...]:
     """The cell's own value, plus the least-squares gradient to its neighbours."""
-    rows, faces, sides = _faces_of(mesh, cells)
+    rows, faces, sides = mesh.faces_of(cells)
     neighbours = mesh.faces.cells[faces, 1 - sides]
     rows, neighbours = rows[neighbours >= 0], neighbours[neighbours >= 0]
     arms = mesh.centroids[neighbours] - mesh.centroids[cells[rows]]

@@ -15,6 +15,8 @@ class Mesh:
     thickness of 1 m.
     """
 
+    names: tuple[str, ...] | None = None  # TOUGH2's; the pieces of a split block share its name
+
     def __init__(self, points: np.ndarray, blocks: Blocks) -> None:
         self.points = points
         self.blocks = blocks
@@ -39,3 +41,26 @@ class Mesh:
     @cached_property
     def columns(self) -> Columns:
         return find_columns(self.centroids, self.faces)
+
+    def label(self, cell: int) -> str:
+        """What a message calls a cell."""
+        named = self.names and 0 <= cell < len(self.names) and self.names[cell]
+        return f'cell {cell} (block "{named}")' if named else f"cell {cell}"
+
+    def faces_of(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For every face of `cells`: the position in `cells`, the face, and the cell's side."""
+        from scipy.sparse import csr_array  # slow to import, and a job's wrapper has no need of it
+
+        owners = self.faces.cells.ravel()
+        slots = np.flatnonzero(owners >= 0)
+        table = csr_array((slots + 1, (owners[slots], slots // 2)))[cells].tocoo()
+        return table.row, table.col, (table.data - 1) % 2
+
+    def distances_outside(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(P,) how far each point lies outside the cell given for it; 0 if it is inside."""
+        which, faces, sides = self.faces_of(cells)
+        arms = points[which] - self.faces.centroids[faces]
+        beyond = np.einsum("ij,ij->i", arms, self.faces.normals[faces]) * (1 - 2 * sides)
+        distances = np.zeros(len(cells))
+        np.maximum.at(distances, which, beyond)
+        return distances

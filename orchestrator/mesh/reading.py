@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mesh.block_mesh import SUFFIX, BlockGrid, BlockMesh
+from orchestrator.mesh.gmsh import block_names
 from orchestrator.mesh.mesh import Mesh
 
 MAX_MESH_BYTES = 1_000_000_000
@@ -29,6 +31,8 @@ def read_mesh(path: Path) -> Mesh:
     if path.stat().st_size > MAX_MESH_BYTES:
         raise InputError(f"{path}: a mesh file may have at most 1 GB. Check that it is the mesh.")
     try:
+        if path.suffix == SUFFIX:
+            return BlockMesh(BlockGrid.read(path))
         points, cells = _read_gmsh(path) if path.suffix.lower() == ".msh" else _read_exodus(path)
     except Exception as error:  # the parsers raise whatever they meet
         raise InputError(
@@ -53,6 +57,7 @@ def read_mesh(path: Path) -> Mesh:
     if not (sound := (mesh.volumes > 0) & np.isfinite(mesh.volumes)).all():
         mend = "Draw a 2-D mesh in the x-y plane." if dimension == 2 else "Check its corners."
         raise InputError(f"{path}: cell {np.argmin(sound)} is flat, or has a flat face. {mend}")
+    mesh.names = block_names(path)
     return mesh
 
 

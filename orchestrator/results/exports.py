@@ -1,11 +1,14 @@
 """Files for other programs: CSV tables, a VTU for ParaView and NetCDF for ArviZ and xarray."""
 
 from pathlib import Path
+from typing import Any
 
 import meshio
 import numpy as np
 
 from orchestrator.errors import InputError
+from orchestrator.mesh import BlockMesh
+from orchestrator.mesh.geometry import face_corners
 from orchestrator.observe.sources import mesh_axes
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.problem.settings import NATURAL_STATE
@@ -64,10 +67,27 @@ def _write_cells(study: Study, path: Path) -> None:
             arrays[f"{LOG_PERMEABILITY}_{side.key}_covers_truth"] = covered.min(axis=1)
     points = np.zeros((len(mesh.points), 3))
     points[:, mesh_axes(mesh, study.problem.base_models[NATURAL_STATE])] = mesh.points
-    ends = np.cumsum([len(corners) for _, corners in mesh.blocks])[:-1]
+    blocks, order = _polyhedra(mesh) if isinstance(mesh, BlockMesh) else (mesh.blocks, slice(None))
+    if isinstance(mesh, BlockMesh):
+        arrays["cell"] = np.arange(mesh.cell_count)
+    ends = np.cumsum([len(corners) for _, corners in blocks])[:-1]
     data = {
         # meshio writes names into the XML as they are, in the locale's encoding.
-        name.encode("ascii", "xmlcharrefreplace").decode(): np.split(values.astype(float), ends)
+        name.encode("ascii", "xmlcharrefreplace").decode(): np.split(
+            values[order].astype(float), ends
+        )
         for name, values in arrays.items()
     }
-    meshio.vtu.write(path, meshio.Mesh(points, list(mesh.blocks), cell_data=data))
+    meshio.vtu.write(path, meshio.Mesh(points, list(blocks), cell_data=data))
+
+
+def _polyhedra(mesh: BlockMesh) -> tuple[list[tuple[str, list[Any]]], np.ndarray]:
+    """meshio's blocks, and the cell at each place in them: it needs them in order of size."""
+    outlines, rings = mesh.grid.outlines, mesh.blocks[0][1].reshape(mesh.cell_count, 2, -1)
+    sides = (1 + np.diff(outlines, axis=1).any(axis=2).sum(axis=1))[mesh.columns.of_cell]
+    blocks = []
+    for count in np.unique(sides):
+        faces = [list(face) for face in face_corners("prism", 2 * count)]
+        cells = rings[sides == count, :, :count].reshape(-1, 2 * count)
+        blocks.append((f"polyhedron{2 * count}", [[cell[f] for f in faces] for cell in cells]))
+    return blocks, np.argsort(sides, kind="stable")

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from orchestrator.mesh import Mesh
-from orchestrator.mesh.geometry import FACE_CORNERS
+from orchestrator.mesh.geometry import face_corners
 from orchestrator.observe.sources import mesh_axes
 from orchestrator.problem import Problem
 from orchestrator.problem.settings import NATURAL_STATE
@@ -100,7 +100,7 @@ def cut_cells(
     flat = mesh.points @ frame.T
     cells, outlines, first = [], [], 0
     for shape, corners in mesh.blocks:
-        rounds = ((*face, face[0]) for face in FACE_CORNERS[shape])
+        rounds = ((*face, face[0]) for face in face_corners(shape, corners.shape[1]))
         edges = np.array(sorted({tuple(sorted(e)) for face in rounds for e in pairwise(face)}))
         above = heights[corners] > 0
         met = np.flatnonzero(above.any(axis=1) & ~above.all(axis=1))

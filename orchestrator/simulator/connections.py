@@ -29,12 +29,9 @@ def connect(given: schema.Input, layout: Layout, permeability: np.ndarray) -> Co
     faces = np.append(layout.inner_faces, outer)
     first, second = mesh.faces.cells[faces].T
     inner = second >= 0
-    normals, centres = mesh.faces.normals[faces], mesh.faces.centroids[faces]
-    areas = mesh.faces.areas[faces] * _depth(centres, given.mesh)
-
-    # A boundary state lies on its face, so only the cell's own rock counts.
-    near = np.einsum("ij,ij->i", centres - mesh.centroids[first], normals)
-    far = np.where(inner, np.einsum("ij,ij->i", mesh.centroids[second] - centres, normals), 0.0)
+    areas = mesh.faces.areas[faces] * _depth(mesh.faces.centroids[faces], given.mesh)
+    distances, heat_distances, head = _spans(mesh, faces, _gravity(given.gravity, mesh.dimension))
+    near, far = distances.T
     directions = _directions(given.mesh, mesh, faces)
     with np.errstate(divide="ignore", invalid="ignore"):
         resistance = near / permeability[first, directions]
@@ -45,9 +42,24 @@ def connect(given: schema.Input, layout: Layout, permeability: np.ndarray) -> Co
         cells=np.concatenate([layout.pairs, to_states]).astype(INDEX, order="C"),
         blocks=np.concatenate([layout.blocks, spare_blocks]).astype(INDEX, order="C"),
         conductance=areas / resistance,
-        head=(normals * _gravity(given.gravity, mesh.dimension)).sum(axis=1) * (near + far),
-        lengths=np.column_stack([near / areas, far / areas]),
+        head=head,
+        lengths=heat_distances / areas[:, None],
     )
+
+
+def _spans(mesh: Mesh, faces: np.ndarray, gravity: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each cell's distance to the face (F, 2), for fluid and for heat; and gravity x drop (F,)."""
+    if stated := mesh.faces.stated:
+        head = -gravity[-1] * stated.drops[faces]
+        return stated.distances[faces], stated.heat_distances[faces], head
+    first, second = mesh.faces.cells[faces].T
+    normals, centres = mesh.faces.normals[faces], mesh.faces.centroids[faces]
+    # A boundary state lies on its face, so only the cell's own rock counts.
+    near = np.einsum("ij,ij->i", centres - mesh.centroids[first], normals)
+    far = np.einsum("ij,ij->i", mesh.centroids[second] - centres, normals)
+    far[second < 0] = 0.0
+    distances = np.column_stack([near, far])
+    return distances, distances, (normals * gravity).sum(axis=1) * (near + far)
 
 
 def _gravity(given: float | list[float] | None, dimension: int) -> np.ndarray:
@@ -60,12 +72,13 @@ def _gravity(given: float | list[float] | None, dimension: int) -> np.ndarray:
 
 
 def _directions(given: schema.MeshSection, mesh: Mesh, faces: np.ndarray) -> np.ndarray:
-    """The permeability component of each face: that of the axis nearest its normal."""
+    """The permeability component of each face: as stated, or the axis nearest its normal."""
     turned = mesh.faces.normals[faces]
     cos, sin = np.cos(angle := np.radians(given.permeability_angle)), np.sin(angle)
     x, y = turned[:, 0].copy(), turned[:, 1].copy()
     turned[:, 0], turned[:, 1] = cos * x + sin * y, cos * y - sin * x
-    directions = np.abs(turned).argmax(axis=1)
+    stated = mesh.faces.stated
+    directions = stated.directions[faces] if stated else np.abs(turned).argmax(axis=1)
     if given.faces:
         pairs = map(frozenset, mesh.faces.cells[faces].tolist())
         places = {pair: place for place, pair in enumerate(pairs)}
@@ -99,7 +112,8 @@ def _boundary_faces(boundaries: list[schema.Boundary], mesh: Mesh) -> tuple[np.n
                     f"{key}: cell {group.cells[np.argmax(starts == ends)]} has no face on the "
                     "outside of the mesh. Check the number and the mesh."
                 )
-            choices = np.minimum(starts[:, None] + np.arange(6), ends[:, None] - 1)
+            most = np.max(ends - starts, initial=1)
+            choices = np.minimum(starts[:, None] + np.arange(most), ends[:, None] - 1)
             best = (mesh.faces.normals[outer[choices]] * normal).sum(axis=2).argmax(axis=1)
             states[choices[np.arange(len(best)), best]] = index
     return outer[states >= 0], states[states >= 0]
