@@ -83,5 +83,5 @@ class Equations:
 
     def move(self, update: np.ndarray, floor: float, limited: bool) -> float | None:
         """Apply a Newton update. Returns its relative size, or None with `faults` marked."""
-        change = apply_update(self.fluid, update, self.faults, floor, limited)
+        change = apply_update(self.fluid, self.medium.water, update, self.faults, floor, limited)
         return change if change >= 0 and self.refresh() else None

@@ -8,7 +8,8 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
 from orchestrator.simulator import schema
-from orchestrator.simulator.kernels import curves
+from orchestrator.simulator.curves import capillary_curve, permeability_curve
+from orchestrator.simulator.fluids.water import FORMULATIONS
 from orchestrator.simulator.kernels.fluid import Medium
 from orchestrator.simulator.layout import Layout
 from orchestrator.waiwera.model import zone_cells
@@ -52,8 +53,9 @@ def read_rock(
         capacity,
         wet_conductivity,
         dry_conductivity,
-        _permeability_curve(given.rock.relative_permeability),
-        _capillary_curve(given.rock.capillary_pressure or schema.CapillaryPressure()),
+        permeability_curve(given.rock.relative_permeability),
+        capillary_curve(given.rock.capillary_pressure or schema.CapillaryPressure()),
+        FORMULATIONS.index(given.thermodynamics.name),
         hottest_liquid=360.0 if given.thermodynamics.extrapolate else 350.0,
     )
     return medium, table[types, 4:]
@@ -68,46 +70,3 @@ def _by_direction(permeability: float | list[float], dimension: int, index: int)
             f"has {len(permeability)}. Give one for each, or a single number with no brackets."
         )
     return permeability[:dimension]
-
-
-def _permeability_curve(given: schema.RelativePermeability) -> curves.Permeability:
-    genuchten = given.type.startswith("van")
-    slr = (1e-3 if genuchten else 0.3) if given.slr is None else given.slr
-    ssr = (0.05 if given.type == "corey" else 0.6) if given.ssr is None else given.ssr
-    if given.type == "linear":
-        (low, high), (vapour_low, vapour_high) = given.liquid, given.vapour
-        curve = curves.Permeability(curves.LINEAR, low, high, vapour_low, vapour_high)
-    elif genuchten:
-        span = (0.0, 1.0) if given.sum_unity else (slr, 1 - ssr)
-        curve = curves.Permeability(
-            curves.VAN_GENUCHTEN, slr, given.sls, *span, given.shape, given.sum_unity
-        )
-    else:
-        kind = curves.COREY if given.type == "corey" else curves.GRANT
-        curve = curves.Permeability(kind, slr, 1 - ssr)
-    _check_span(curve.low, curve.high, "relative_permeability")
-    _check_span(curve.vapour_low, curve.vapour_high, "relative_permeability")
-    return curve
-
-
-def _capillary_curve(given: schema.CapillaryPressure) -> curves.Capillarity:
-    if given.type == "linear":
-        low, high = given.saturation_limits
-        curve = curves.Capillarity(curves.LINEAR, low, high, abs(given.pressure))
-    elif given.type.startswith("van"):
-        cap = np.inf if given.Pmax is None else abs(given.Pmax)
-        curve = curves.Capillarity(
-            curves.VAN_GENUCHTEN, given.slr, given.sls, abs(given.P0), given.shape, cap
-        )
-    else:
-        curve = curves.Capillarity(curves.LINEAR, 0.0, 1.0, 0.0)
-    _check_span(curve.low, curve.high, "capillary_pressure")
-    return curve
-
-
-def _check_span(low: float, high: float, key: str) -> None:
-    if low >= high:
-        raise InputError(
-            f"rock.{key}: the curve would run from a saturation of {low:g} to {high:g}. "
-            "Choose limits or residuals that leave a range between them."
-        )

@@ -7,6 +7,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from orchestrator.waiwera.model import as_list
 
 _Folded = BeforeValidator(lambda text: text.lower() if isinstance(text, str) else text)
+_Spaced = BeforeValidator(
+    lambda text: text.lower().replace("_", " ") if isinstance(text, str) else text
+)
 _Listed = BeforeValidator(as_list)
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
@@ -18,7 +21,7 @@ Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Rows = Annotated[list[Pair], Field(min_length=1)]
 Vector = Annotated[list[float], Field(min_length=2, max_length=3)]
 Region = Literal[1, 2, 4]
-Interpolation = Annotated[Literal["linear", "step"], _Folded]
+Interpolation = Annotated[Literal["linear", "step", "pchip"], _Folded]
 Averaging = Annotated[Literal["integrate", "endpoint"], _Folded]
 Component = Annotated[Literal["water", "air", "energy", 0, 1, 2, 3], _Folded]
 
@@ -64,7 +67,7 @@ class Zone(Section):
 
 
 class Thermodynamics(Section):
-    name: Annotated[Literal["iapws"], _Folded] = "iapws"
+    name: Annotated[Literal["iapws", "ifc67"], _Folded] = "iapws"
     extrapolate: bool = False
 
 
@@ -79,10 +82,13 @@ class Eos(Section):
 
 class RelativePermeability(Section):
     type: Annotated[
-        Literal["linear", "corey", "grant", "van genuchten", "van_genuchten"], _Folded
+        Literal["linear", "corey", "grant", "van genuchten", "pickens", "fully mobile", "table"],
+        _Spaced,
     ] = "linear"
-    liquid: Pair = [0.0, 1.0]
-    vapour: Pair = [0.0, 1.0]
+    liquid: Pair | Rows | None = None
+    vapour: Pair | Rows | None = None
+    interpolation: Interpolation = "linear"
+    power: NotNegative = 1.0
     slr: Fraction | None = None
     ssr: Fraction | None = None
     sls: Positive = 1.0
@@ -91,11 +97,10 @@ class RelativePermeability(Section):
 
 
 class CapillaryPressure(Section):
-    type: Annotated[
-        Literal["zero", "none", "linear", "van genuchten", "van_genuchten"], _Folded
-    ] = "zero"
+    type: Annotated[Literal["zero", "none", "linear", "van genuchten", "table"], _Spaced] = "zero"
     saturation_limits: Pair = [0.0, 1.0]
-    pressure: float = 0.125e5
+    pressure: float | Rows | None = None
+    interpolation: Interpolation = "linear"
     P0: float = 0.125e5
     Pmax: float | None = None
     slr: Fraction = 1e-3

@@ -1,31 +1,55 @@
-"""Values that change with time."""
+"""Waiwera's tables: values against time, saturation or enthalpy, with their interpolation."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from orchestrator.errors import InputError
 
 
+def pieces_of(rows: Sequence[Sequence[float]], interpolation: str = "linear") -> np.ndarray:
+    """A table of [x, value] as cubics, held level beyond both ends.
+
+    Returns (len(rows) + 1, 5): where a piece starts, then its coefficients in x - start from the
+    constant up. The first piece serves up to and including the first x.
+    """
+    x, y = np.array(sorted(rows, key=lambda row: row[0]), dtype=float).T
+    pieces = np.zeros((len(x) + 1, 5))
+    pieces[:, 0], pieces[:, 1] = np.append(x[0], x), np.append(y[0], y)
+    if interpolation == "linear":
+        np.divide(np.diff(y), np.diff(x), out=pieces[1:-1, 2], where=np.diff(x) > 0)
+    elif interpolation == "pchip" and len(x) > 1:
+        if not np.diff(x).all():
+            raise InputError("a pchip table starts two rows with the same number. Keep one.")
+        pieces[1:-1, 1:] = PchipInterpolator(x, y).c[::-1].T
+    return pieces
+
+
 class Table:
-    """Rows of [time, value], held level beyond both ends."""
+    """Rows of [time, value]."""
 
     def __init__(self, rows: list[list[float]], interpolation: str, averaging: str) -> None:
-        self._times, self._values = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
-        if len(set(self._times)) < len(rows):
+        if len({time for time, _ in rows}) < len(rows):
             raise InputError("a table has the same time twice. Keep one row for each time.")
-        self._stepped = interpolation == "step"
+        self._pieces = pieces_of(rows, interpolation).tolist()
+        self._times = [piece[0] for piece in self._pieces[1:]]
         self._by_ends = averaging == "endpoint"
 
     def at(self, time: float) -> float:
-        after = bisect_right(self._times, time)
-        if self._stepped or after in (0, len(self._times)):
-            return self._values[max(after - 1, 0)]
-        share = (time - self._times[after - 1]) / (self._times[after] - self._times[after - 1])
-        return (1 - share) * self._values[after - 1] + share * self._values[after]
+        return self._mean(time, time)
 
     def average(self, start: float, end: float) -> float:
         if self._by_ends or end <= start:
             return (self.at(start) + self.at(end)) / 2
         inside = self._times[bisect_right(self._times, start) : bisect_left(self._times, end)]
-        pieces = pairwise((start, *inside, end))
-        return sum((b - a) / (end - start) * self.at((a + b) / 2) for a, b in pieces)
+        spans = pairwise((start, *inside, end))
+        return sum((b - a) / (end - start) * self._mean(a, b) for a, b in spans)
+
+    def _mean(self, start: float, end: float) -> float:
+        """Over a span that lies in one piece."""
+        origin, c0, c1, c2, c3 = self._pieces[bisect_right(self._times, start)]
+        x, spread = (start + end) / 2 - origin, (end - start) ** 2 / 12
+        return c0 + x * (c1 + x * (c2 + x * c3)) + spread * (c2 + 3 * c3 * x)

@@ -41,6 +41,8 @@ FLAT = {
     "source": [{"cell": 0, "rate": -0.02}],
 }
 RATES = [[0.5e6, -1.0], [1.2e6, -4.0], [3.3e6, 2.0]]
+BENT = [[0.1, 0.0], [0.5, 0.1], [0.8, 0.7], [1.0, 1.0]]
+IFC = {"thermodynamics": "IFC67"}
 GENUCHTEN = {"type": "van Genuchten", "lambda": 0.6, "slr": 0.1}
 
 
@@ -105,6 +107,24 @@ FEATURES = {
     "Grant": _curve("relative_permeability", type="grant", ssr=0.1),
     "van Genuchten": _curve("relative_permeability", **GENUCHTEN),
     "van Genuchten gas": _curve("relative_permeability", **GENUCHTEN, sum_unity=False, ssr=0.05),
+    "Pickens": _curve("relative_permeability", type="Pickens", power=2.5),
+    "fully mobile": _curve("relative_permeability", type="fully mobile"),
+    "limits of zero": _curve("relative_permeability", liquid=[0, 0], vapour=[0, 0.6]),
+    "curve tables": _curve("relative_permeability", type="table", liquid=BENT, vapour=BENT[:3]),
+    "smooth curve tables": _curve(
+        "relative_permeability", type="table", liquid=BENT, interpolation="pchip"
+    ),
+    "capillary table": _curve(
+        "capillary_pressure", DAMP, type="table", pressure=[[0, -9e4], [0.55, -2e4], [1, 0]]
+    ),
+    "IFC-67 liquid": IFC,
+    "IFC-67 boiling": IFC | BOILING,
+    "IFC-67 air": IFC | DAMP,
+    "IFC-67 dense steam": IFC
+    | {
+        "initial": {"primary": [150e5, 360], "region": 2},
+        "boundaries": [{"primary": [151e5, 345], "region": 2, "faces": TOP}],
+    },
     "air": DAMP,
     "hot air and steam": BOILING
     | {"eos": "wae", "initial": {"primary": [50e5, 0.3, 10e5], "region": 4}, "boundaries": []},
@@ -146,6 +166,7 @@ FEATURES = {
     },
     "rate table": _source(rate=RATES),
     "stepped table": _source(rate={"time": RATES}, interpolation="step"),
+    "smooth table": _source(rate=RATES, interpolation="pchip"),
     "endpoint averaging": _source(rate=RATES, averaging="endpoint"),
     "enthalpy table": _source(rate=3, enthalpy=[[0, 1e5], [3e6, 9e5]]),
     "recharge": _source(recharge={"coefficient": 1e-5, "pressure": 60e5}, enthalpy=3e5),

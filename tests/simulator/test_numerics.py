@@ -16,7 +16,17 @@ def sparse(matrix):
     return bsr_array((blocks, matrix.columns.astype(int), matrix.starts.astype(int))).tocsc()
 
 
-@pytest.mark.parametrize("feature", ["Corey", "van Genuchten gas", "deliverability", "recharge"])
+@pytest.mark.parametrize(
+    "feature",
+    [
+        "Corey",
+        "van Genuchten gas",
+        "smooth curve tables",
+        "IFC-67 liquid",
+        "deliverability",
+        "recharge",
+    ],
+)
 @pytest.mark.parametrize("eos", ["we", "wae"])
 def test_the_jacobian_is_the_derivative_of_the_residual(tmp_path, feature, eos):
     write_meshes(tmp_path)
@@ -40,7 +50,7 @@ def test_the_jacobian_is_the_derivative_of_the_residual(tmp_path, feature, eos):
         reservoir.imbalance(1e7, 1.0)
         return reservoir.balance.residual[:, :n].flatten()
 
-    steps = 1e-6 * reservoir.fluid.unknowns[:8, :n]
+    steps = 1e-5 * reservoir.fluid.unknowns[:8, :n]
     differences = np.transpose(
         [
             (residual(*place, step) - residual(*place, -step)) / 2

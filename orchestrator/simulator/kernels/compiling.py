@@ -91,6 +91,7 @@ def _fingerprint() -> str:
         numba.core.codegen.get_host_cpu_features() if features is None else features,
     )
     digest = hashlib.sha256(repr(machine).encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
+    for package in "kernels", "fluids":
+        for source in sorted(Path(__file__).parents[1].glob(f"{package}/*.py")):
+            digest.update(source.read_bytes())
     return digest.hexdigest()[:16]

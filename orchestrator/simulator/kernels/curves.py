@@ -2,32 +2,48 @@
 
 from typing import NamedTuple
 
-from orchestrator.simulator.kernels.compiling import inline
-from orchestrator.simulator.kernels.dual import Dual, constant, power, sqrt, value
+import numpy as np
 
-LINEAR, COREY, GRANT, VAN_GENUCHTEN = range(4)
+from orchestrator.simulator.kernels.compiling import inline
+from orchestrator.simulator.kernels.dual import Dual, chain, constant, power, sqrt, value
+
+TABLE, COREY, GRANT, VAN_GENUCHTEN, PICKENS = range(5)
 _CAPILLARY_RAMP = 1e-3
 
 
 class Permeability(NamedTuple):
-    """Each curve spans the saturations low to high: the liquid's, except for linear vapour."""
+    """Two tables, or a formula that spans the liquid saturations low to high."""
 
     kind: int
-    low: float
-    high: float
-    vapour_low: float = 0.0
+    liquid: np.ndarray  # the pieces of a table, against the phase's own saturation
+    vapour: np.ndarray
+    low: float = 0.0
+    high: float = 1.0
+    vapour_low: float = 0.0  # van Genuchten's vapour has a span of its own
     vapour_high: float = 1.0
-    shape: float = 0.0  # van Genuchten's lambda
+    shape: float = 0.0  # van Genuchten's lambda, or Pickens' power
     sum_to_one: bool = False
 
 
 class Capillarity(NamedTuple):
     kind: int
-    low: float
-    high: float
-    strength: float
+    table: np.ndarray
+    low: float = 0.0
+    high: float = 1.0
+    strength: float = 0.0
     shape: float = 0.0
     cap: float = 0.0
+
+
+@inline
+def look_up(pieces: np.ndarray, x: Dual) -> Dual:
+    """The value of a table, given as `tables.pieces_of` returns it."""
+    row = len(pieces) - 1 if value(x) > pieces[0, 0] else 0
+    while row > 0 and pieces[row, 0] > value(x):
+        row -= 1
+    d = value(x) - pieces[row, 0]
+    c0, c1, c2, c3 = pieces[row, 1], pieces[row, 2], pieces[row, 3], pieces[row, 4]
+    return chain(c0 + d * (c1 + d * (c2 + d * c3)), c1 + d * (2 * c2 + 3 * d * c3), x)
 
 
 @inline
@@ -46,9 +62,11 @@ def _corey_vapour(wetness: Dual) -> Dual:
 
 @inline
 def relative_permeabilities(curve: Permeability, saturation: Dual) -> tuple[Dual, Dual]:
+    if curve.kind == TABLE:
+        return look_up(curve.liquid, saturation), look_up(curve.vapour, 1 - saturation)
     wetness = _ramp(saturation, curve.low, curve.high)
-    if curve.kind == LINEAR:
-        return wetness, _ramp(1 - saturation, curve.vapour_low, curve.vapour_high)
+    if curve.kind == PICKENS:
+        return power(wetness, curve.shape), constant(1.0)
     if curve.kind != VAN_GENUCHTEN:
         liquid = (wetness * wetness) * (wetness * wetness)
         return liquid, _corey_vapour(wetness) if curve.kind == COREY else 1 - liquid
@@ -63,10 +81,10 @@ def relative_permeabilities(curve: Permeability, saturation: Dual) -> tuple[Dual
 
 @inline
 def capillary_pressure(curve: Capillarity, saturation: Dual) -> Dual:
-    """Liquid pressure less gas pressure: never positive."""
+    """Liquid pressure less gas pressure."""
+    if curve.kind == TABLE:
+        return look_up(curve.table, saturation)
     wetness = _ramp(saturation, curve.low, curve.high)
-    if curve.kind == LINEAR:
-        return curve.strength * (wetness - 1)
     if value(wetness) == 1 or value(saturation) >= 1:
         return constant(0.0)
     if value(wetness) == 0:

@@ -35,7 +35,7 @@ class DualType(types.Type):
         super().__init__("Dual")
 
 
-_DUAL = DualType()
+DUAL = DualType()
 
 
 @register_model(DualType)
@@ -44,19 +44,19 @@ class _DualModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-def _widened(builder: Any, number: Any) -> Any:
+def widened(builder: Any, number: Any) -> Any:
     return number if number.type == _VECTOR else first_lane_only(builder, number, WIDTH)
 
 
-def _add(builder: Any, left: Any, right: Any) -> Any:
-    return builder.fadd(_widened(builder, left), _widened(builder, right), flags=FUSED)
+def add(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fadd(widened(builder, left), widened(builder, right), flags=FUSED)
 
 
 def _subtract(builder: Any, left: Any, right: Any) -> Any:
-    return builder.fsub(_widened(builder, left), _widened(builder, right), flags=FUSED)
+    return builder.fsub(widened(builder, left), widened(builder, right), flags=FUSED)
 
 
-def _multiply(builder: Any, left: Any, right: Any) -> Any:
+def multiply(builder: Any, left: Any, right: Any) -> Any:
     if left.type != _VECTOR:
         left, right = right, left
     if right.type != _VECTOR:
@@ -71,32 +71,32 @@ def _multiply(builder: Any, left: Any, right: Any) -> Any:
 
 def _divide(builder: Any, left: Any, right: Any) -> Any:
     if right.type != _VECTOR:
-        return _multiply(builder, left, builder.fdiv(DOUBLE(1), right))
+        return multiply(builder, left, builder.fdiv(DOUBLE(1), right))
     inverse = builder.fdiv(DOUBLE(1), builder.extract_element(right, lane(0)))
-    slopes = _multiply(builder, right, builder.fneg(builder.fmul(inverse, inverse)))
-    return _multiply(builder, left, builder.insert_element(slopes, inverse, lane(0)))
+    slopes = multiply(builder, right, builder.fneg(builder.fmul(inverse, inverse)))
+    return multiply(builder, left, builder.insert_element(slopes, inverse, lane(0)))
 
 
 def _define(operation: Callable[..., Any], emit: Callable[..., Any]) -> None:
     @type_callable(operation)
     def typing(context: Any) -> Any:
-        return lambda left, right: _DUAL if _DUAL in (left, right) else None
+        return lambda left, right: DUAL if DUAL in (left, right) else None
 
     @lower_builtin(operation, DualType, DualType)
     @lower_builtin(operation, DualType, types.Number)
     @lower_builtin(operation, types.Number, DualType)
     def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         operands = [
-            number if kind == _DUAL else context.cast(builder, number, kind, types.float64)
+            number if kind == DUAL else context.cast(builder, number, kind, types.float64)
             for number, kind in zip(arguments, signature.args, strict=True)
         ]
         return emit(builder, *operands)
 
 
 for _emit, _operations in (
-    (_add, (operator.add, operator.iadd)),
+    (add, (operator.add, operator.iadd)),
     (_subtract, (operator.sub, operator.isub)),
-    (_multiply, (operator.mul, operator.imul)),
+    (multiply, (operator.mul, operator.imul)),
     (_divide, (operator.truediv,)),
 ):
     for _operation in _operations:
@@ -105,13 +105,13 @@ for _emit, _operations in (
 
 @primitive
 def constant(typing: Any, number: Any) -> Any:
-    return _DUAL(types.float64), lambda context, builder, _, given: _widened(builder, given[0])
+    return DUAL(types.float64), lambda context, builder, _, given: widened(builder, given[0])
 
 
 @primitive
 def part(typing: Any, dual: Any, index: Any) -> Any:
     """The value for index 0, else the derivative by unknown index - 1."""
-    return types.float64(_DUAL, types.intp), lambda c, builder, _, given: builder.extract_element(
+    return types.float64(DUAL, types.intp), lambda c, builder, _, given: builder.extract_element(
         *given
     )
 
@@ -121,12 +121,12 @@ def value(typing: Any, dual: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         return builder.extract_element(given[0], lane(0))
 
-    return types.float64(_DUAL), emit
+    return types.float64(DUAL), emit
 
 
 @primitive
 def with_part(typing: Any, dual: Any, number: Any, index: Any) -> Any:
-    signature = _DUAL(_DUAL, types.float64, types.intp)
+    signature = DUAL(DUAL, types.float64, types.intp)
     return signature, lambda context, builder, _, given: builder.insert_element(*given)
 
 
@@ -143,7 +143,7 @@ def load(typing: Any, table: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         return builder.load(_place(context, builder, table, *given), align=8)
 
-    return _DUAL(table, types.intp, types.intp), emit
+    return DUAL(table, types.intp, types.intp), emit
 
 
 @primitive
@@ -151,7 +151,7 @@ def store(typing: Any, table: Any, row: Any, column: Any, dual: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
         builder.store(given[3], _place(context, builder, table, *given[:3]), align=8)
 
-    return types.void(table, types.intp, types.intp, _DUAL), emit
+    return types.void(table, types.intp, types.intp, DUAL), emit
 
 
 @inline

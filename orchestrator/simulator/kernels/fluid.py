@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orchestrator.simulator.kernels import air, water
+from orchestrator.simulator.fluids import air, water
 from orchestrator.simulator.kernels.compiling import inline, kernel
 from orchestrator.simulator.kernels.curves import (
     Capillarity,
@@ -43,6 +43,7 @@ class Medium(NamedTuple):
     dry_conductivity: np.ndarray
     permeability: Permeability
     capillarity: Capillarity
+    water: int  # which formulation
     hottest_liquid: float
 
     def of(self, rows: np.ndarray) -> "Medium":
@@ -80,7 +81,7 @@ def evaluate(fluid: Fluid, medium: Medium, faults: np.ndarray) -> bool:
         wetness = constant(1.0 if region == LIQUID else 0.0)
         if region == TWO_PHASE:
             wetness = 1 - unknown(fluid.unknowns[cell, 1], 1)
-            temperature = water.boiling_temperature(steam_pressure)
+            temperature = water.boiling_temperature(medium.water, steam_pressure)
         if not _has_properties(region, value(steam_pressure), value(temperature), medium):
             faults[cell], sound = 1, False
             continue
@@ -89,13 +90,13 @@ def evaluate(fluid: Fluid, medium: Medium, faults: np.ndarray) -> bool:
         # Not a loop over phases: the compiler would hoist both out of it, and work out both.
         mass = air_mass = heat = constant(0.0)
         if has_phase(region, 0):
-            state = _liquid(pressure, air_pressure, temperature, with_air)
+            state = _liquid(medium.water, pressure, air_pressure, temperature, with_air)
             own_pressure = pressure + capillary_pressure(medium.capillarity, wetness)
             mass, air_mass, heat = _enter(fluid, cell, own_pressure, wetness, kr_liquid, state)
         else:
             _enter_absent(fluid, cell, pressure)
         if has_phase(region, 1):
-            state = _vapour(steam_pressure, air_pressure, temperature, with_air)
+            state = _vapour(medium.water, steam_pressure, air_pressure, temperature, with_air)
             held = _enter(fluid, cells + cell, pressure, 1 - wetness, kr_vapour, state)
             mass, air_mass, heat = mass + held[0], air_mass + held[1], heat + held[2]
         else:
@@ -144,28 +145,29 @@ def _enter_absent(fluid: Fluid, row: int, pressure: Dual) -> None:
 @inline
 def _has_properties(region: int, steam_pressure: float, temperature: float, medium: Medium) -> bool:
     if region == STEAM:
-        return steam_pressure <= water.CRITICAL_PRESSURE
-    if region == TWO_PHASE and not water.can_boil(steam_pressure):
+        return steam_pressure <= water.critical_pressure(medium.water)
+    if region == TWO_PHASE and not water.can_boil(medium.water, steam_pressure):
         return False
     return temperature <= medium.hottest_liquid
 
 
 @inline
-def _liquid(pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool) -> PhaseState:
-    density, enthalpy = water.liquid(pressure, temperature)
+def _liquid(
+    formulation: int, pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool
+) -> PhaseState:
+    density, viscosity, enthalpy = water.liquid(formulation, pressure, temperature)
     air_fraction = constant(0.0)
     if with_air:
         air_fraction, heat_of_solution = air.dissolved(air_pressure, temperature)
         enthalpy += air_fraction * (air.enthalpy(temperature) + heat_of_solution - enthalpy)
-    return density, water.viscosity(density, temperature), enthalpy, air_fraction
+    return density, viscosity, enthalpy, air_fraction
 
 
 @inline
 def _vapour(
-    steam_pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool
+    formulation: int, steam_pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool
 ) -> PhaseState:
-    density, enthalpy = water.steam(steam_pressure, temperature)
-    viscosity = water.viscosity(density, temperature)
+    density, viscosity, enthalpy = water.steam(formulation, steam_pressure, temperature)
     air_fraction = constant(0.0)
     if with_air:
         air_density = air.density(air_pressure, temperature)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orchestrator.simulator.kernels import water
+from orchestrator.simulator.fluids import water
 from orchestrator.simulator.kernels.compiling import inline, kernel
 from orchestrator.simulator.kernels.dual import constant, load, part, value
 from orchestrator.simulator.kernels.fluid import LIQUID, STEAM, TEMPERATURE, TWO_PHASE, Fluid
@@ -17,7 +17,12 @@ State = tuple[float, float, float]
 
 @kernel
 def apply_update(
-    fluid: Fluid, update: np.ndarray, faults: np.ndarray, floor: float, limited: bool
+    fluid: Fluid,
+    formulation: int,
+    update: np.ndarray,
+    faults: np.ndarray,
+    floor: float,
+    limited: bool,
 ) -> float:
     """Subtract `update`, and return the largest relative change; NaN if `faults` were marked.
 
@@ -43,7 +48,7 @@ def apply_update(
                 warmth = load(fluid.bulk, cell, TEMPERATURE)
                 fall = part(warmth, 1) * update[cell, 0] + part(warmth, 3) * update[cell, 2]
                 fall = max(-_LARGEST_WARMING, min(fall, _LARGEST_WARMING, value(warmth) / 2))
-                air = pressure - water.boiling_pressure(value(warmth) - fall)
+                air = pressure - water.boiling_pressure(formulation, value(warmth) - fall)
             elif region != LIQUID:
                 # As in Waiwera, it is air's share of the pressure that moves in a straight line.
                 air = (old[2] + (air - old[2] / old[0] * pressure)) / old[0] * pressure
@@ -58,18 +63,22 @@ def apply_update(
         if region == TWO_PHASE:
             if not 0 <= second <= 1:
                 edge = _between(old, new, ((second > 1) - old[1]) / (second - old[1]))
-                if water.can_boil(edge[0] - edge[2]):
+                if water.can_boil(formulation, edge[0] - edge[2]):
                     region = STEAM if second > 1 else LIQUID
-                    new = _just_inside(region, edge)
+                    new = _just_inside(formulation, region, edge)
                 else:
                     fault = TRANSITION_FAILED
-        elif not 0 <= second <= water.CRITICAL_TEMPERATURE:
+        elif not 0 <= second <= water.critical_temperature(formulation):
             fault = TRANSITION_FAILED
-        elif _has_crossed(region, new):
-            if region == LIQUID and _mostly_air(new) and pressure > water.boiling_pressure(second):
-                edge = (pressure, second, pressure - water.boiling_pressure(second))
+        elif _has_crossed(formulation, region, new):
+            if (
+                region == LIQUID
+                and _mostly_air(new)
+                and pressure > water.boiling_pressure(formulation, second)
+            ):
+                edge = (pressure, second, pressure - water.boiling_pressure(formulation, second))
             else:
-                edge = _boiling_point(region, old, new)
+                edge = _boiling_point(formulation, region, old, new)
             new = (edge[0], _NUDGE if region == LIQUID else 1 - _NUDGE, edge[2])
             region = TWO_PHASE
         if not fault and not 0 < new[0] <= HIGHEST_PRESSURE:
@@ -97,28 +106,28 @@ def _between(old: State, new: State, share: float) -> State:
 
 
 @inline
-def _just_inside(region: int, edge: State) -> State:
+def _just_inside(formulation: int, region: int, edge: State) -> State:
     steam_pressure = edge[0] - edge[2]
     nudge = _NUDGE if region == LIQUID else -_NUDGE
-    temperature = value(water.boiling_temperature(constant(steam_pressure)))
+    temperature = value(water.boiling_temperature(formulation, constant(steam_pressure)))
     return edge[0] + nudge * steam_pressure, temperature, edge[2]
 
 
 @inline
-def _has_crossed(region: int, state: State) -> bool:
-    excess = state[0] - state[2] - water.boiling_pressure(state[1])
+def _has_crossed(formulation: int, region: int, state: State) -> bool:
+    excess = state[0] - state[2] - water.boiling_pressure(formulation, state[1])
     return excess < 0 if region == LIQUID else excess > 0
 
 
 @inline
-def _boiling_point(region: int, old: State, new: State) -> State:
+def _boiling_point(formulation: int, region: int, old: State, new: State) -> State:
     """Where the straight path from old to new meets the saturation line."""
-    if _has_crossed(region, old):
-        return water.boiling_pressure(new[1]) + new[2], new[1], new[2]
+    if _has_crossed(formulation, region, old):
+        return water.boiling_pressure(formulation, new[1]) + new[2], new[1], new[2]
     before, after = 0.0, 1.0
     for _ in range(36):
         middle = (before + after) / 2
-        if _has_crossed(region, _between(old, new, middle)):
+        if _has_crossed(formulation, region, _between(old, new, middle)):
             after = middle
         else:
             before = middle

@@ -2,10 +2,10 @@
 
 import math
 
+from orchestrator.simulator.fluids.iapws import ZERO_CELSIUS
 from orchestrator.simulator.kernels.compiling import inline
 from orchestrator.simulator.kernels.dual import Dual, chain, log, sqrt, value
 from orchestrator.simulator.kernels.series import series
-from orchestrator.simulator.kernels.water import ZERO_CELSIUS
 
 AIR_MOLAR_MASS, WATER_MOLAR_MASS = 28.96, 18.01528  # g/mol
 GAS_CONSTANT = 8314.4598 / AIR_MOLAR_MASS

@@ -1,13 +1,12 @@
 """Water and steam: IAPWS-IF97 regions 1, 2 and 4, and the 2008 viscosity. Pa, degC, J/kg."""
 
-from orchestrator.simulator.kernels import iapws_tables as tables
+from orchestrator.simulator.fluids import iapws_tables as tables
 from orchestrator.simulator.kernels.compiling import inline
 from orchestrator.simulator.kernels.dual import Dual, chain2, exp, sqrt, value
 from orchestrator.simulator.kernels.series import series
 
 ZERO_CELSIUS = 273.15
 CRITICAL_KELVIN = 647.096
-CRITICAL_TEMPERATURE = CRITICAL_KELVIN - ZERO_CELSIUS
 CRITICAL_PRESSURE = 22.064e6
 CRITICAL_DENSITY = 322.0
 LOWEST_BOILING_PRESSURE = 611.213
@@ -22,30 +21,32 @@ _SATURATION, _DILUTE = tables.SATURATION, tables.DILUTE_VISCOSITY
 
 
 @inline
-def liquid(pressure: Dual, temperature: Dual) -> tuple[Dual, Dual]:
-    """Density and enthalpy in region 1."""
+def liquid(pressure: Dual, temperature: Dual) -> tuple[Dual, Dual, Dual]:
+    """Density, viscosity and enthalpy in region 1."""
     kelvin = temperature + ZERO_CELSIUS
     pi, tau = pressure / 16.53e6, 1386 / kelvin
     g_x, g_t, g_xx, g_xt, g_tt = _liquid_gibbs(7.1 - value(pi), value(tau) - 1.222)
     by_pi = chain2(-g_x, g_xx, pi, -g_xt, tau)
     by_tau = chain2(g_t, -g_xt, pi, g_tt, tau)
-    return (16.53e6 / GAS_CONSTANT) / (kelvin * by_pi), (GAS_CONSTANT * 1386) * by_tau
+    density = (16.53e6 / GAS_CONSTANT) / (kelvin * by_pi)
+    return density, _viscosity(density, temperature), (GAS_CONSTANT * 1386) * by_tau
 
 
 @inline
-def steam(pressure: Dual, temperature: Dual) -> tuple[Dual, Dual]:
-    """Density and enthalpy in region 2."""
+def steam(pressure: Dual, temperature: Dual) -> tuple[Dual, Dual, Dual]:
+    """Density, viscosity and enthalpy in region 2."""
     kelvin = temperature + ZERO_CELSIUS
     pi, tau = pressure / 1e6, 540 / kelvin
     ideal_t, ideal_tt = _ideal_gibbs(1.0, value(tau))
     g_p, g_t, g_pp, g_pt, g_tt = _residual_gibbs(value(pi), value(tau) - 0.5)
     compressibility = 1 + pi * chain2(g_p, g_pp, pi, g_pt, tau)
     by_tau = chain2(ideal_t + g_t, g_pt, pi, ideal_tt + g_tt, tau)
-    return pressure / (GAS_CONSTANT * kelvin * compressibility), (GAS_CONSTANT * 540) * by_tau
+    density = pressure / (GAS_CONSTANT * kelvin * compressibility)
+    return density, _viscosity(density, temperature), (GAS_CONSTANT * 540) * by_tau
 
 
 @inline
-def viscosity(density: Dual, temperature: Dual) -> Dual:
+def _viscosity(density: Dual, temperature: Dual) -> Dual:
     """Without the critical enhancement."""
     warmth = (temperature + ZERO_CELSIUS) / CRITICAL_KELVIN
     cold, packing = 1 / warmth, density / CRITICAL_DENSITY
@@ -64,11 +65,6 @@ def boiling_pressure(temperature: float) -> float:
     b = (n3 * theta + n4) * theta + n5
     c = (n6 * theta + n7) * theta + n8
     return 1e6 * (2 * c / ((b * b - 4 * a * c) ** 0.5 - b)) ** 4
-
-
-@inline
-def can_boil(pressure: float) -> bool:
-    return LOWEST_BOILING_PRESSURE <= pressure <= CRITICAL_PRESSURE
 
 
 @inline

@@ -1,0 +1,1 @@
+"""The properties of water and of the gases, as pieces of kernels."""
