@@ -77,9 +77,9 @@ def forecast(
     profile: ProfileName = None,
 ) -> None:
     """Run a production scenario for each posterior particle. The same command again resumes."""
-    from orchestrator.controller.forecast import Forecast
     from orchestrator.controller.runs import frozen_problem, profile_for
     from orchestrator.controller.session import controlling
+    from orchestrator.planning.forecast import Forecast
     from orchestrator.results.findings import survival
     from orchestrator.store.run_folder import RunFolder
 

@@ -1,1 +1,1 @@
-"""The loop; start states, retries, forecasts."""
+"""The loop and its rounds; start states and retries."""

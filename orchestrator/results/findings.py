@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri, ndtr
 
-from orchestrator.controller.forecast import UNSUSTAINED
 from orchestrator.observe import feed_cells
+from orchestrator.planning.forecast import UNSUSTAINED
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.results import tables

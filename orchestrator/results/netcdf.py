@@ -7,7 +7,7 @@ import netCDF4
 import numpy as np
 
 from orchestrator import __version__
-from orchestrator.controller.forecast import file_name
+from orchestrator.planning.forecast import file_name
 from orchestrator.results.study import TEMPERATURE, Side, Study
 from orchestrator.results.tables import UNITS
 

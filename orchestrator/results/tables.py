@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.controller.forecast import UNSUSTAINED, file_name
+from orchestrator.planning.forecast import UNSUSTAINED, file_name
 from orchestrator.results.run import Forecast
 from orchestrator.results.spread import STATISTICS, Spread
 from orchestrator.results.study import Study

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from orchestrator.controller.forecast import file_name
+from orchestrator.planning.forecast import file_name
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.results.figures.canvas import Plan, Sheet, shortened, with_unit
 from orchestrator.results.figures.maps import COVERAGE, Row, Scale, draw_rows

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.controller.forecast import file_name
 from orchestrator.mesh import Mesh
+from orchestrator.planning.forecast import file_name
 from orchestrator.results.figures.canvas import (
     COLOURS,
     TRUTH,

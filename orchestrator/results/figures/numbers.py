@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
-from orchestrator.controller.forecast import file_name
+from orchestrator.planning.forecast import file_name
 from orchestrator.results.figures.canvas import (
     COLOURS,
     POSTERIOR,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from orchestrator.controller.forecast import file_name
+from orchestrator.planning.forecast import file_name
 from orchestrator.results.figures.canvas import (
     COLOURS,
     EXCLUDED,

@@ -1,0 +1,1 @@
+"""Plans and scenarios, run on a posterior: forecasts."""
