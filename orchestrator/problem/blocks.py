@@ -9,11 +9,12 @@ from typing import Any
 from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import MAX_SETTINGS_BYTES, read_text, validate
 from orchestrator.priors import KINDS, Block
-from orchestrator.problem.bindings import Bindings
 from orchestrator.problem.files import Files
 from orchestrator.problem.model_block import ModelBlock
 from orchestrator.problem.model_numbers import ModelNumber, ModelRock, ModelSource
 from orchestrator.problem.model_permeability import ModelPermeability
+from orchestrator.waiwera.edits import Edits
+from orchestrator.waiwera.model import Model
 
 MODEL_KINDS: Mapping[str, type[ModelBlock]] = {
     "model_number": ModelNumber,
@@ -23,11 +24,9 @@ MODEL_KINDS: Mapping[str, type[ModelBlock]] = {
 }
 
 
-def kinds_bound_to(bindings: Bindings) -> dict[str, type[Block]]:
-    return {
-        name: type(kind.__name__, (kind,), {"bindings": bindings, "__module__": __name__})
-        for name, kind in MODEL_KINDS.items()
-    }
+def kinds_bound_to(stages: list[Model], edits: Edits) -> dict[str, type[Block]]:
+    bound = {"stages": stages, "edits": edits, "__module__": __name__}
+    return {name: type(kind.__name__, (kind,), bound) for name, kind in MODEL_KINDS.items()}
 
 
 def with_defaults(table: Mapping[str, Any]) -> dict[str, Any]:

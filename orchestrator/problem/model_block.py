@@ -9,8 +9,8 @@ from pydantic import BeforeValidator
 
 from orchestrator.errors import suggest
 from orchestrator.priors import Block, Context, truncated_normal
-from orchestrator.problem.bindings import Bindings
-from orchestrator.problem.targets import Member, matches, members
+from orchestrator.waiwera.edits import Edit, Edits
+from orchestrator.waiwera.edits.addresses import Member, describe, matches, members
 from orchestrator.waiwera.model import Model, as_list, rock_types, rock_types_in_use, sources
 
 Names = Annotated[list[str], BeforeValidator(as_list)]
@@ -35,18 +35,30 @@ class Chosen:
 
 
 class ModelBlock(Block):
-    """`bindings` is set on a subclass made for each problem."""
+    """A block that reads its centre from the plain `stages`, and adds an Edit to `edits`.
 
-    bindings: ClassVar[Bindings]
+    Both are set on a subclass made for each problem.
+    """
+
+    stages: ClassVar[list[Model]]
+    edits: ClassVar[Edits]
+
+    def add_edit(self, context: Context, edit: Edit) -> None:
+        own = set(edit.addresses)
+        for other in self.edits:
+            if shared := next((address for address in other.addresses if address in own), None):
+                fault = f"{describe(shared)} is also uncertain in prior.{other.name}"
+                raise context.error("", f"{fault}. Leave it out of one block.")
+        self.edits.append(edit)
 
     def models(self, context: Context) -> list[Model]:
-        if not self.bindings.models:
+        if not self.stages:
             raise context.error(
                 "kind",
                 "this kind reads its centre from a plain JSON model, but stages.natural_state is "
                 "a template. Use another kind, and print its value in the template.",
             )
-        return list(self.bindings.models.values())
+        return self.stages
 
     def choose(
         self, context: Context, names: list[str], excluded: list[str], rock_key: str = ""

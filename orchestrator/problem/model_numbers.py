@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
 from orchestrator.priors import About, Context, Node
-from orchestrator.problem.bindings import Binding
 from orchestrator.problem.model_block import Chosen, ModelBlock, Names, deviation
-from orchestrator.problem.targets import Address, Member, describe, expand
+from orchestrator.waiwera.edits.addresses import Address, Member, describe, expand
+from orchestrator.waiwera.edits.numbers import Numbers, each_number
 from orchestrator.waiwera.model import (
     DEFAULT_ROCK,
     NO_CELL,
@@ -68,22 +68,8 @@ class _Numbers(ModelBlock):
             drawn = np.clip(centres + shift if self.std else centres * 10**shift, low, high)
             return drawn if len(drawn) > 1 else drawn[0]
 
-        originals = list(numbers.values())
-
-        def rewrite(old: Any, index: int, value: Any) -> Any:
-            centre, drawn = float(centres[index]), float(np.ravel(value)[index])
-            if drawn == centre:
-                return old
-
-            def move(number: float) -> float:
-                if number == centre:
-                    return drawn
-                moved = number + drawn - centre if self.std else number * drawn / centre
-                return min(max(moved, limits[0]), limits[1])
-
-            return _each_number(originals[index] if old is None else old, move)
-
-        self.bindings.add(context, Binding(context.name, list(numbers), rewrite))
+        edit = Numbers(context.name, [*numbers], [*numbers.values()], centres, not self.std, limits)
+        self.add_edit(context, edit)
         labels = tuple(map(_label, numbers)) if len(numbers) > 1 else None
         bounds = (low, high) if np.isfinite([low, high]).all() else None
         return Node(
@@ -95,7 +81,7 @@ class _Numbers(ModelBlock):
     ) -> float:
         found: list[float] = []
         try:
-            _each_number(value, found.append)
+            each_number(value, found.append)
         except TypeError:
             found = []
         place, mend = describe(address), "Leave it out of this block"
@@ -112,17 +98,6 @@ class _Numbers(ModelBlock):
                 f"{place} is {centre:g}, outside {low:g} to {high:g}. {mend}, or widen the range.",
             )
         return centre
-
-
-def _each_number(value: Any, change: Any) -> Any:
-    """`value` with `change` applied to it, or to each value of its table of [time, value]."""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return change(value)
-    if isinstance(value, Mapping) and isinstance(value.get("time"), list):
-        return {**value, "time": _each_number(value["time"], change)}
-    if isinstance(value, list) and all(isinstance(row, list) and len(row) == 2 for row in value):
-        return [[time, _each_number(number, change)] for time, number in value]
-    raise TypeError(value)
 
 
 def _label(address: Address) -> str:

@@ -12,10 +12,10 @@ from pydantic import Field, ValidationError, model_validator
 from orchestrator.errors import suggest
 from orchestrator.inputs import Settings
 from orchestrator.priors import About, Context, Node, RockRule
-from orchestrator.problem.bindings import Binding
 from orchestrator.problem.model_block import Chosen, ModelBlock, Names, deviation
-from orchestrator.problem.targets import matches
-from orchestrator.waiwera.model import DEFAULT_PERMEABILITY, log_permeabilities, rock_permeability
+from orchestrator.waiwera.edits.addresses import matches
+from orchestrator.waiwera.edits.rock_types import RockTypePermeability
+from orchestrator.waiwera.model import log_permeabilities, rock_permeability
 
 _CLAY_LOG_STD = 0.25
 
@@ -85,15 +85,8 @@ class ModelPermeability(ModelBlock):
                 result[rows] = np.clip(middle + shift, floor, ceiling)
             return np.take_along_axis(result, directions, axis=1)
 
-        def rewrite(old: Any, index: int, value: np.ndarray) -> Any:
-            # Scaling the model's own number, not raising 10 to a logarithm, keeps it exact.
-            factors = (10 ** (value[index] - centres[index])).tolist()
-            if factors == [1.0, 1.0, 1.0]:
-                return old
-            return _scaled(DEFAULT_PERMEABILITY if old is None else old, factors)
-
         addresses = [("rock", "types", rock.member, "permeability") for rock in chosen]
-        self.bindings.add(context, Binding(context.name, addresses, rewrite))
+        self.add_edit(context, RockTypePermeability(context.name, addresses, centres))
         labels = tuple(rock.member.label for rock in chosen)
         bounds = (low, high) if self.low and self.high else None
         about = About("list", "log10 m2", labels, bounds, "rock_types")
@@ -188,12 +181,3 @@ class ModelPermeability(ModelBlock):
                     f'permeable along {"xyz"[axis]} than "{chosen[parent].member.label}", '
                     f'which the rule "{rule.rule}" forbids. Change the rule or the model.',
                 )
-
-
-def _scaled(permeability: Any, factors: list[float]) -> Any:
-    """A number, a list of directions or a table in time, in the form that it came in."""
-    if not isinstance(permeability, list):
-        return permeability * factors[0]
-    if permeability and isinstance(permeability[0], list):
-        return [[time, *_scaled(row, factors)] for time, *row in permeability]
-    return [number * factor for number, factor in zip(permeability, factors, strict=False)]

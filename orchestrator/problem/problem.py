@@ -19,7 +19,6 @@ from orchestrator.observe import (
 )
 from orchestrator.priors import About, Values, build_prior
 from orchestrator.problem import differences, freezing
-from orchestrator.problem.bindings import Bindings
 from orchestrator.problem.blocks import PythonFiles, kinds_bound_to
 from orchestrator.problem.consistency import check_against_mesh, check_start_file
 from orchestrator.problem.document import Table, find_problem, read_document
@@ -29,6 +28,7 @@ from orchestrator.problem.model_file import ModelFile, fresh
 from orchestrator.problem.scenarios import Scenario, load_scenario
 from orchestrator.problem.settings import NATURAL_STATE, PRODUCTION, ProblemSettings
 from orchestrator.problem.truth import RESULT_NAMES, read_truth
+from orchestrator.waiwera.edits import Edits
 from orchestrator.waiwera.model import Model, cell_log_permeability, cell_rock_types, lookup
 
 LOG_PERMEABILITY = "log_permeability"
@@ -95,7 +95,7 @@ class Problem:
     def model(self, stage: str, values: Values) -> Model:
         """The input before any run control is added. Parts of it are shared: do not change it."""
         model = self.model_files[stage].render(self.variables(stage, values))
-        return self.bindings.apply(model, values)
+        return self.edits.apply(model, values)
 
     def variables(self, stage: str, values: Values) -> dict[str, Any]:
         """What a template sees."""
@@ -157,20 +157,20 @@ class Problem:
             )
         for stage, model in plain.items():
             self._check_model(stage, model)
-        self.bindings = Bindings(plain if NATURAL_STATE in plain else {})
+        self.edits = Edits()
         self.python_files = PythonFiles(self.files)
         self.prior = build_prior(
             self.settings.prior,
             self.mesh,
             str(self.file),
-            extra_kinds=kinds_bound_to(self.bindings),
+            extra_kinds=kinds_bound_to([*plain.values()], self.edits),
             load_function=self.python_files.function,
         )
         if not self.prior.size:
             raise InputError(f"{self.file}, prior: nothing is uncertain. Add a block that is.")
         if len(plain) == len(self.stages):
             for name, table in self.settings.prior.items():
-                if not self.bindings.has(name):
+                if all(edit.name != name for edit in self.edits):
                     raise InputError(
                         f'{self.file}, prior.{name}: a block of kind "{table["kind"]}" reaches '
                         "the model only through a template, and every stage is plain JSON. Use a "
@@ -204,7 +204,7 @@ class Problem:
             )
         if PRODUCTION in self.stages:
             path = self.model_files[PRODUCTION].path
-            self.warnings += self.bindings.check_reach(self.base_models[PRODUCTION], path, natural)
+            self.warnings += self.edits.check_reach(self.base_models[PRODUCTION], path, natural)
 
     def _load_observations(self) -> Observations:
         """Tables with no values at all are a plan for `synthesise`. In others, a blank is a gap."""
@@ -243,6 +243,6 @@ class Problem:
     def _rock_of_cell(self) -> np.ndarray | None:
         """Each cell's rock type, if that is the same for every particle."""
         plain = self.model_files[NATURAL_STATE].plain
-        if plain is None or self.bindings.touches("mesh", "zones"):
+        if plain is None or self.edits.touch("mesh", "zones"):
             return None
         return cell_rock_types(plain, self.mesh)

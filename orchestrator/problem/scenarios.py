@@ -55,7 +55,7 @@ class Scenario:
         self.base_model = model = self.render(problem.centre)
         self.warnings = check_against_mesh(model, file.path, problem.mesh, problem.mesh_name)
         last = problem.base_models[problem.stages[-1]]
-        self.warnings += problem.bindings.check_reach(model, file.path, last)
+        self.warnings += problem.edits.check_reach(model, file.path, last)
         if lookup(model, "time", "stop") is None:
             raise InputError(f"{file.path}, time.stop: a scenario needs an end. Give it, in s.")
 
@@ -66,7 +66,7 @@ class Scenario:
         from_templates = any(file.plain is None for file in problem.model_files.values())
         if "rock" not in model or (from_templates and self._file.plain is not None):
             model = self._in_the_field(model, values)
-        model = fresh(problem.bindings.apply(model, values))
+        model = fresh(problem.edits.apply(model, values))
         model.pop("initial", None)
         return model
 

@@ -1,4 +1,4 @@
-"""Numbers in a Waiwera input: choosing them, finding them in another stage, changing them."""
+"""Addresses of values in a Waiwera input, which hold in every stage; and the Editor."""
 
 import re
 from collections import Counter
@@ -26,6 +26,7 @@ Address = tuple[str | int | Member, ...]
 
 
 def members(entries: Sequence[Any]) -> list[Member]:
+    """What identifies each entry of a list: its name and cells, and its place among its twins."""
     tables = [entry if isinstance(entry, Mapping) else {} for entry in entries]
     names = [str(table.get("name") or "") for table in tables]
     counts, seen = Counter(names), Counter[Hashable]()
