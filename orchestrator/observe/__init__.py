@@ -1,10 +1,10 @@
 """Wells and observations: from users' tables to what each simulation predicts of them."""
 
 from orchestrator.observe.curves import Curve
+from orchestrator.observe.loading import load_observations
+from orchestrator.observe.observations import Observations, outside_prior, write_observations
 from orchestrator.observe.sampler import Prediction, Sampler, well_histories
 from orchestrator.observe.sources import feed_cells
-from orchestrator.tables.observation_tables import load_observations
-from orchestrator.tables.observations import Observations, outside_prior, write_observations
 from orchestrator.tables.settings import ObservationSettings, WellSettings
 from orchestrator.tables.well import Well
 from orchestrator.tables.well_tables import load_wells

@@ -8,8 +8,8 @@ import numpy as np
 
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells
+from orchestrator.observe.observations import Observations, split_by
 from orchestrator.observe.probes import CELL_QUANTITIES
-from orchestrator.tables.observations import Observations, split_by
 from orchestrator.tables.well import Well
 
 PROFILE_POINTS = 81

@@ -8,6 +8,7 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells
+from orchestrator.observe.observations import Observations
 from orchestrator.observe.probes import CELL_QUANTITIES, TIME_TOLERANCE
 from orchestrator.observe.sources import (
     SourceFinder,
@@ -16,7 +17,6 @@ from orchestrator.observe.sources import (
     show_point,
     with_feeds_from_sources,
 )
-from orchestrator.tables.observations import Observations
 from orchestrator.tables.text import counted
 from orchestrator.tables.units import DAY
 from orchestrator.tables.well import Well

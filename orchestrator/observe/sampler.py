@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, vstack
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells, interpolation_weights
 from orchestrator.observe.curves import HISTORY_POINTS, Curve, plan_curves, profile_points
+from orchestrator.observe.observations import Observations
 from orchestrator.observe.placing import (
     NATURAL_STATE,
     PRODUCTION,
@@ -19,7 +20,6 @@ from orchestrator.observe.placing import (
 )
 from orchestrator.observe.probes import CELL_QUANTITIES, TIME_TOLERANCE, Probe, Requests
 from orchestrator.observe.sources import SourceFinder, feed_cells, mesh_axes
-from orchestrator.tables.observations import Observations
 from orchestrator.tables.well import Well
 from orchestrator.waiwera.model import Model, as_list, lookup
 from orchestrator.waiwera.output import Output, OutputError

@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import combinations
 
-from orchestrator.tables.text import plain
-from orchestrator.tables.units import QUANTITIES, Unit, parse_unit
+from orchestrator.tables.measures import Measure
+from orchestrator.tables.text import plain, squeezed
+from orchestrator.tables.units import Unit, parse_unit
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,6 @@ _VOCABULARIES = {
         quantity="quantity variable parameter param type kind property measurement measure "
         "datatype obstype observationtype measurementtype var field observable qty",
         value="value values val reading result observed observation obs measured data",
-        temperature="temperature temperatures temp t tmp temperatur temperatura suhu bht",
-        pressure="pressure pressures pres press p prs druck presion pression tekanan bhp",
-        enthalpy="enthalpy enth h enthalpie entalpia",
-        rate="rate flow flowrate massflow massrate massflowrate q discharge production "
-        "injection caudal mass totalmass",
         time="time elapsed elapsedtime timeelapsed simulationtime modeltime productiontime "
         "timesincestart zeit tiempo",
         date="date dates datetime dateandtime timestamp datum fecha tanggal",
@@ -102,9 +98,6 @@ _OTHER_THINGS = _set_of(
     "total feed id no number tool type method units"
 )
 _LOOSE_WORDS = _synonyms(
-    temperature="temperature temp",
-    pressure="pressure pres press",
-    enthalpy="enthalpy",
     depth="depth md",
     elevation="elevation elev",
     x="easting",
@@ -127,29 +120,40 @@ _LENGTHS = (
 DIMENSIONS = {
     **dict.fromkeys(_LENGTHS, "length"),
     **dict.fromkeys(("inclination", "dip", "azimuth"), "angle"),
-    **{quantity: quantity for quantity in QUANTITIES},
     "time": "time",
 }
 
 
+class Vocabulary:
+    """The words that headers use in one `kind` of table: "wells" or "observations"."""
+
+    def __init__(self, kind: str, measures: Mapping[str, Measure]) -> None:
+        self.kind, self.measures = kind, measures
+        own = _synonyms(**{n: f"{squeezed(n)} {m.words}" for n, m in measures.items()})
+        self.roles = _VOCABULARIES[kind] | own
+        self.loose = _LOOSE_WORDS | _synonyms(**{n: m.loose_words for n, m in measures.items()})
+        self.dimensions = DIMENSIONS | {name: m.dimension for name, m in measures.items()}
+        self.implied = {m.dimension: name for name, m in reversed(list(measures.items()))}
+
+
 @lru_cache(maxsize=8192)
-def parse_heading(text: str, kind: str) -> Heading:
-    """`kind` is "wells" or "observations"."""
+def parse_heading(text: str, known: Vocabulary) -> Heading:
+    """What a header means. One that is not understood has no role."""
     text = plain(text).lstrip("#*/ ").rstrip(":* ").replace("±", " error ").replace("+/-", " err ")
     if not text or len(text) > 100:
         return Heading()
     readings = list(_names_and_units(text))
     for interpret in (_exactly, _loosely):
         for name, unit in readings:
-            heading = interpret(_words(name), unit, kind)
-            if heading.role and _fits(heading):
+            heading = interpret(_words(name), unit, known)
+            if heading.role and _fits(heading, known):
                 return heading
     # What follows a known name may be a unit that we lack, which must not pass for metres.
     for ending in (r"(.+?) ?[\[({](.+?)[\])}]?", r"(.+?)[ _/,]+(\S+|deg \w+)"):
         if found := re.fullmatch(ending, text):
-            heading = _exactly(_words(found[1]), None, kind)
-            has_unit = heading.role in (*DIMENSIONS, "value", "std")
-            if has_unit and not {*_OTHER_THINGS, *_ERRORS, *_LOOSE_WORDS, "flow", "rate"} & set(
+            heading = _exactly(_words(found[1]), None, known)
+            has_unit = heading.role in (*known.dimensions, "value", "std")
+            if has_unit and not {*_OTHER_THINGS, *_ERRORS, *known.loose, "flow", "rate"} & set(
                 _words(found[2])
             ):
                 return replace(heading, unknown_unit=found[2], loose=True)
@@ -188,51 +192,54 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"[\u0300-\u036f]", "", name))
 
 
-def _fits(heading: Heading) -> bool:
+def _fits(heading: Heading, known: Vocabulary) -> bool:
     if heading.unit is None or heading.role == "value":
         return True
     if heading.role == "std":
-        return heading.unit.dimension in ("fraction", *([heading.of] if heading.of else QUANTITIES))
-    return heading.unit.dimension == DIMENSIONS.get(heading.role)
+        fitting = [known.dimensions[heading.of]] if heading.of else known.implied
+        return heading.unit.dimension in ("fraction", *fitting)
+    return heading.unit.dimension == known.dimensions.get(heading.role)
 
 
-def _exactly(words: list[str], unit: Unit | None, kind: str) -> Heading:
-    if kind == "observations" and _ERRORS & set(words):
+def _exactly(words: list[str], unit: Unit | None, known: Vocabulary) -> Heading:
+    if known.kind == "observations" and _ERRORS & set(words):
         rest = [word for word in words if word not in _ERRORS and word != "1"]
         if rest in (["unit"], ["units"]):
             return Heading("unit", of="std")
-        of = _role([word for word in rest if word not in ("relative", "rel")], None, kind)
-        if of in QUANTITIES or of == "value" or set(rest) <= _FILLERS:
-            return Heading("std", unit, of=of if of in QUANTITIES else "")
+        of = _role([word for word in rest if word not in ("relative", "rel")], None, known)
+        if of in known.measures or of == "value" or set(rest) <= _FILLERS:
+            return Heading("std", unit, of=of if of in known.measures else "")
         return Heading()
     if len(words) > 1 and words[-1] in ("unit", "units", "uom"):
-        return Heading("unit", of=of) if (of := _role(words[:-1], None, kind)) else Heading()
-    if kind == "wells" and {"feed", "feedzone", "fz"} & set(words):
+        return Heading("unit", of=of) if (of := _role(words[:-1], None, known)) else Heading()
+    if known.kind == "wells" and {"feed", "feedzone", "fz"} & set(words):
         for edge in ("top", "bottom"):
             if edge in words:
-                heading = _exactly([word for word in words if word != edge], unit, kind)
+                heading = _exactly([word for word in words if word != edge], unit, known)
                 return replace(heading, of=edge) if heading.role else heading
-    role = _role(words, unit, kind) or (_role_in_well(words, unit) if kind == "wells" else "")
+    role = _role(words, unit, known) or (
+        _role_in_well(words, unit, known) if known.kind == "wells" else ""
+    )
     heading = _qualified(role, words, unit)
     # The wellhead's own elevation is preferred to the ground's.
-    vague = kind == "wells" and heading.role == "elevation" and _VAGUE_LEVELS & set(words)
+    vague = known.kind == "wells" and heading.role == "elevation" and _VAGUE_LEVELS & set(words)
     return replace(heading, loose=bool(vague))
 
 
-def _role(words: list[str], unit: Unit | None, kind: str) -> str:
-    vocabulary = _VOCABULARIES[kind]
+def _role(words: list[str], unit: Unit | None, known: Vocabulary) -> str:
+    vocabulary = known.roles
     name = "".join(words)
-    if unit and kind == "observations":
+    if unit and known.kind == "observations":
         if unit.dimension == "time" and name in ("", "t", "elapsed", "sincestart"):
             return "time"
-        if unit.dimension in QUANTITIES and not name:
-            return unit.dimension
+        if unit.dimension in known.implied and not name:
+            return known.implied[unit.dimension]
     if unit and unit.remark and unit.dimension == "length" and not name:
         return {"e": "x", "n": "y"}.get(unit.remark, "depth")
     core = [word for word in words if word not in _FILLERS]
-    barest = [word for word in core if word not in _FILLERS_OF[kind]]
+    barest = [word for word in core if word not in _FILLERS_OF[known.kind]]
     about_rig = _RIG & set(words) and not {"depth", "md", "tvd"} & set(words)
-    if kind == "wells" and ("total" in words or about_rig):
+    if known.kind == "wells" and ("total" in words or about_rig):
         return vocabulary.get(name, "")
     for spelling in (name, "".join(core), "".join(barest)):
         if spelling in vocabulary:
@@ -244,7 +251,7 @@ def _role(words: list[str], unit: Unit | None, kind: str) -> str:
     return "depth" if down & set(barest) and set(barest) <= down | beside else ""
 
 
-def _role_in_well(words: list[str], unit: Unit | None) -> str:
+def _role_in_well(words: list[str], unit: Unit | None, known: Vocabulary) -> str:
     """The role of a header about a well's feed zones, bottom or datum."""
     name = " ".join(word for word in words if not word.isdigit())
     for part, marks in (
@@ -259,7 +266,7 @@ def _role_in_well(words: list[str], unit: Unit | None) -> str:
         rest, count = re.subn(marks, " ", name)
         if not count:
             continue
-        role = _role(rest.split(), unit, "wells")
+        role = _role(rest.split(), unit, known)
         if part == "datum":
             if re.search("height|offset|above (ground|gl|wellhead)", rest):
                 return "datum_height"
@@ -278,7 +285,7 @@ def _role_in_well(words: list[str], unit: Unit | None) -> str:
 def _qualified(role: str, words: list[str], unit: Unit | None) -> Heading:
     """Apply what a header says of gauge pressure, or of where its depths start."""
     said = set(words) | set(unit.remark.split() if unit else ())
-    if role == "pressure" and unit and unit.remark in ("", "either"):
+    if unit and unit.dimension == "pressure" and unit.remark in ("", "either"):
         if said & {"absolute", "abs"}:
             unit = replace(unit, remark="absolute")
         elif said & {"gauge", "gage"}:
@@ -296,15 +303,13 @@ def _qualified(role: str, words: list[str], unit: Unit | None) -> Heading:
     return Heading(role, unit, origin="rig" if said & _RIG else "ground" if said & _GROUND else "")
 
 
-def _loosely(words: list[str], unit: Unit | None, kind: str) -> Heading:
-    roles = {_LOOSE_WORDS[word] for word in words if word in _LOOSE_WORDS}
-    if unit and words and unit.dimension in QUANTITIES:
-        roles |= {_VOCABULARIES[kind].get(words[0], "")} & {unit.dimension}
+def _loosely(words: list[str], unit: Unit | None, known: Vocabulary) -> Heading:
+    roles = {known.loose[word] for word in words if word in known.loose}
+    if unit and words and unit.dimension in known.implied:
+        roles |= {known.roles.get(words[0], "")} & {known.implied[unit.dimension]}
     if len(roles) != 1 or (_OTHER_THINGS | _ERRORS) & set(words) or len(words) > 5:
         return Heading()
     role = roles.pop()
-    if role not in _VOCABULARIES[kind].values() or (
-        role not in ("date", "azimuth") and unit is None
-    ):
+    if role not in known.roles.values() or (role not in ("date", "azimuth") and unit is None):
         return Heading()
     return replace(_qualified(role, words, unit), loose=True)

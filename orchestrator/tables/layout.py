@@ -10,12 +10,12 @@ from typing import Any, Generic
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.tables.dates import looks_like_date
-from orchestrator.tables.headers import ALONG, Heading, parse_heading
+from orchestrator.tables.headers import ALONG, Heading, Vocabulary, parse_heading
 from orchestrator.tables.numbers import is_number
 from orchestrator.tables.sheets import HEADER_WITHIN, Row, Sheet, read_sheets
 from orchestrator.tables.table import Column, Options, Table, as_text
 from orchestrator.tables.text import folded, listed, mentioned, name_pattern, quoted
-from orchestrator.tables.units import QUANTITIES, parse_unit
+from orchestrator.tables.units import parse_unit
 
 _COMMENT = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])|//")
 _SUMMARY = re.compile(
@@ -28,13 +28,14 @@ _EXPECTED = {
 
 
 def read_tables(
-    kind: str,
+    known: Vocabulary,
     paths: list[Path],
     options: Options,
     by_table: Mapping[str, Options],
     wells: Collection[str] = (),
 ) -> tuple[list[Table[Options]], list[str]]:
     """Every table in the files, and a warning for each sheet that was passed over."""
+    kind = known.kind
     tables: list[Table[Options]] = []
     warnings = []
     labels: set[str] = set()
@@ -42,12 +43,12 @@ def read_tables(
         if path in paths[:number]:
             raise InputError(f"problem.toml, {kind}.file: {path.name} is listed twice. Keep one.")
         for_file = _options_for((path.name, path.stem), options, by_table)
-        sheets = read_sheets(path, _Reader(kind, for_file, wells).headings_in)
+        sheets = read_sheets(path, _Reader(known, for_file, wells).headings_in)
         labels |= {path.name, path.stem, *(sheet.name for sheet in sheets if sheet.name)}
         count = len(tables)
         for sheet in _chosen(path.name, sheets, for_file.sheets):
             name = f"{path.name}, sheet {quoted(sheet.name)}" if len(sheets) > 1 else path.name
-            reader = _Reader(kind, _options_for((sheet.name,), for_file, by_table), wells)
+            reader = _Reader(known, _options_for((sheet.name,), for_file, by_table), wells)
             if sheet.hidden and not for_file.sheets:
                 warnings.append(f"{name}: the sheet is hidden, so it is not read.")
             elif found := list(reader.tables(sheet, path.name, name)):
@@ -84,8 +85,7 @@ def _options_for(
             changes: dict[str, Any] = {key: getattr(own, key) for key in own.model_fields_set}
             changes["columns"] = base.columns | own.columns
             if "std" in changes:
-                stated = changes["std"].model_dump(exclude_none=True)
-                changes["std"] = dict(base)["std"].model_copy(update=stated)
+                changes["std"] = dict(base)["std"] | changes["std"]
             base = base.model_copy(update=changes)
     return base
 
@@ -118,7 +118,7 @@ def _has_data(row: Row) -> bool:
 
 @dataclass
 class _Reader(Generic[Options]):
-    kind: str
+    known: Vocabulary
     options: Options
     wells: Collection[str]
 
@@ -128,17 +128,17 @@ class _Reader(Generic[Options]):
             if folded(key) == folded(header):
                 if folded(meaning) == "ignore":
                     return Heading("comment"), ""
-                if not parse_heading(header := meaning, self.kind).role:
+                if not parse_heading(header := meaning, self.known).role:
                     raise InputError(
-                        f"problem.toml, {self.kind}.columns: {quoted(meaning)} is not a known "
-                        f'column. Use "ignore", or names like {_EXPECTED[self.kind]}.'
+                        f"problem.toml, {self.known.kind}.columns: {quoted(meaning)} is not a "
+                        f'known column. Use "ignore", or names like {_EXPECTED[self.known.kind]}.'
                     )
-        heading = parse_heading(header, self.kind)
+        heading = parse_heading(header, self.known)
         unclear = (heading.loose or not heading.role) and len(header) < 100
         if unclear and len(wells := mentioned(self.wells, header)) == 1:
             rest = name_pattern(wells[0]).sub(" ", folded(header)).strip(" _-:")
-            own = parse_heading(rest, self.kind) if rest else Heading("value")
-            if own.role in (*QUANTITIES, "value", "std", *ALONG):
+            own = parse_heading(rest, self.known) if rest else Heading("value")
+            if own.role in (*self.known.measures, "value", "std", *ALONG):
                 return own, wells[0]
         return heading, ""
 
@@ -148,10 +148,10 @@ class _Reader(Generic[Options]):
             return 0
         meanings = [self.meaning(cell) for cell in row if isinstance(cell, str) and cell]
         roles = {heading.role for heading, _ in meanings} - {"", "comment"}
-        if self.kind == "observations":
+        if self.known.kind == "observations":
             if roles <= {"well", "label", "value"} and any(well for _, well in meanings):
                 return 0  # a title such as "Well, WK1"
-            return len(roles) if roles & {*QUANTITIES, "value"} else 0
+            return len(roles) if roles & {*self.known.measures, "value"} else 0
         return len(roles) if roles - {"well", "label", "unit"} else 0
 
     def tables(self, sheet: Sheet, file: str, name: str) -> Iterator[Table[Options]]:
@@ -167,7 +167,7 @@ class _Reader(Generic[Options]):
             titles = [line for line in lines if line] or titles  # a header repeated on each page
             titles_from = end
             table = Table(
-                *(self.kind, file, sheet.name, name, sheet.separator, self.options),
+                *(self.known, file, sheet.name, name, sheet.separator, self.options),
                 titles=titles,
                 sections=[],
                 header_row=start + 1,
@@ -202,7 +202,8 @@ class _Reader(Generic[Options]):
         exact = [self.meaning(as_text(cell))[0] for cell in row]
         above = [self.meaning(as_text(cell))[0] for cell in rows[starts[-1]]]
         return any(
-            old.role in ("quantity", "unit", "well") and new.role in ("", *QUANTITIES, "value")
+            old.role in ("quantity", "unit", "well")
+            and new.role in ("", *self.known.measures, "value")
             for old, new in zip(above, exact, strict=False)
         ) and not any(new.role in ("well", "depth", "elevation", "time", "date") for new in exact)
 
@@ -297,7 +298,7 @@ class _Reader(Generic[Options]):
         if not re.search(r"[^\W_]", "".join(map(as_text, row))):  # a ruled line
             return True
         role = meanings[filled[0][0]][0].role if filled[0][0] < len(meanings) else ""
-        if self.kind == "wells" and role in ("well", "label") and len(first.split()) < 3:
+        if self.known.kind == "wells" and role in ("well", "label") and len(first.split()) < 3:
             return first.endswith(":")  # otherwise it is a well with no coordinates
         return len(filled) == 1 or (filled[0][0] == 0 and " " in first and len(filled) < 3)
 

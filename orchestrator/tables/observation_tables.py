@@ -6,65 +6,72 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.errors import InputError
+from orchestrator.errors import suggest
+from orchestrator.tables.headers import Vocabulary
 from orchestrator.tables.layout import read_tables
-from orchestrator.tables.observations import Observations, split_by
+from orchestrator.tables.measures import Measure
 from orchestrator.tables.positions import Positions, read_positions
 from orchestrator.tables.readings import DataTable, Readings, read_values
-from orchestrator.tables.selection import apply_selections, read_uses, thin
-from orchestrator.tables.settings import (
-    ObservationOptions,
-    ObservationSettings,
-    metres,
-    seconds,
-)
-from orchestrator.tables.text import listed, mentioned, quoted
+from orchestrator.tables.settings import ObservationOptions, ObservationSettings
+from orchestrator.tables.text import is_blank, mentioned, quoted, squeezed
 from orchestrator.tables.times import read_times
 from orchestrator.tables.well import Well
 
-MAX_CORRELATED_ROWS = 5000
-_DENSE_LOG = 10.0  # m between rows
+_YES = ("yes", "y", "true", "1", "x")
+_NO = ("no", "n", "false", "0")
+_USES = {
+    **dict.fromkeys((*_YES, "fit", "fitted", "use", "include", "ok", "calibration"), "fit"),
+    **dict.fromkeys((*_NO, "excluded", "exclude", "omit", "skip", "ignore"), "excluded"),
+    **dict.fromkeys(("heldout", "holdout", "validation", "validate"), "held_out"),
+}
 
 
-def load_observations(
-    settings: ObservationSettings | None,
+def read_observations(
+    settings: ObservationSettings,
     wells: Mapping[str, Well],
     locate: Callable[[str], Path],
-    *,
-    planned: bool = False,
-) -> Observations:
-    """`locate` maps a file's name to its path. `planned` keeps rows with no value, as NaN."""
-    warnings = [warning for well in wells.values() for warning in well.warnings]
-    if settings is None:
-        return Observations.from_rows([], warnings=warnings)
+    measures: Mapping[str, Measure],
+    planned: bool,
+) -> tuple[list[tuple[Any, ...]], list[str]]:
+    """The rows of every table, in the order of `Observations`' arrays, and the warnings."""
+    settings.check_quantities(measures)
     paths = [locate(name) for name in settings.files()]
     options: ObservationOptions = settings
-    tables, passed_over = read_tables("observations", paths, options, settings.tables, wells)
-    rows: list[tuple[Any, ...]] = []
-    for table in tables:
-        rows += _rows(table, wells, settings, planned)
-        warnings += table.finish()
+    words = Vocabulary("observations", measures)
+    tables, passed_over = read_tables(words, paths, options, settings.tables, wells)
+    rows = [row for table in tables for row in _rows(table, wells, settings, planned)]
     if not rows:
         raise tables[0].refuse(None, "no row below this header has a value. Fill the values in.")
-    length, time = settings.correlation_length, settings.correlation_time
-    observations = Observations.from_rows(
-        rows,
-        warnings=list(dict.fromkeys(warnings + passed_over)),
-        correlation_length=None if length is None else metres(length),
-        correlation_time=None if time is None else seconds(time),
-        exclude_outside_mesh=settings.outside_mesh == "exclude",
-    )
-    apply_selections(observations, settings)
-    thin(observations, settings)
-    _check_density(observations)
-    return observations
+    return rows, [warning for table in tables for warning in table.finish()] + passed_over
+
+
+def _read_uses(table: DataTable) -> tuple[list[str], list[str]]:
+    """Each row's use and reason, by the table's own columns."""
+    uses = ["fit"] * len(table.rows)
+    reasons = column.texts() if (column := table.one("reason")) else [""] * len(uses)
+    for index, text in enumerate(column.texts() if (column := table.one("use")) else ()):
+        if not is_blank(text):
+            if squeezed(text) not in _USES:
+                hint = suggest(text, ("fit", "held_out", "excluded"))
+                raise table.refuse(index, f"the use {quoted(text)} is not known. {hint}")
+            uses[index] = _USES[squeezed(text)]
+    for role, use in (("hold_out", "held_out"), ("exclude", "excluded")):
+        for index, text in enumerate(column.texts() if (column := table.one(role)) else ()):
+            if not is_blank(text) and squeezed(text) not in _NO:
+                uses[index] = use
+                reasons[index] = reasons[index] or ("" if squeezed(text) in _YES else text)
+    comments = next((column.texts() for column in table.all("comment")), [""] * len(uses))
+    for index, use in enumerate(uses):
+        if use == "excluded":
+            reasons[index] = reasons[index] or comments[index] or "marked in the table"
+    return uses, reasons
 
 
 def _rows(
     table: DataTable, wells: Mapping[str, Well], settings: ObservationSettings, planned: bool
 ) -> Iterator[tuple[Any, ...]]:
     """The table's observations, row by row and then from left to right."""
-    uses, reasons = read_uses(table)
+    uses, reasons = _read_uses(table)
     columns = list(read_values(table, np.array(uses) != "excluded", planned))
     filled = np.array([[bool(quantity) for quantity in found.quantity] for found in columns])
     filled = filled.reshape(len(columns), len(table.rows))
@@ -123,28 +130,3 @@ def _check_feed_rows(
     if gaps := [i for i in unplaced if quantities[i] in logged]:
         table.warn(f"with no depth, the feed zone is meant in {table.rows_named(gaps)}.")
     return []
-
-
-def _check_density(observations: Observations) -> None:
-    for rows in observations.correlated_groups():
-        if len(rows) > MAX_CORRELATED_ROWS:
-            raise InputError(
-                f"{observations.place[rows[0]]}: {len(rows):,} {observations.quantity[rows[0]]} "
-                f"rows of {observations.well[rows[0]]} have correlated errors; the limit is "
-                f"{MAX_CORRELATED_ROWS:,}. Set thin_length or thin_time under [observations]."
-            )
-    if observations.correlation_length:
-        return
-    timing = np.nan_to_num(observations.time, nan=-1e18)[:, None]
-    dense = {
-        well: None
-        for (well, _), rows in observations.series(observations.fitted).items()
-        for log in split_by(timing, rows)
-        if len(log) > 50 and np.ptp(observations.depth[log]) < 2 * _DENSE_LOG * len(log)
-    }
-    if dense:
-        observations.warnings.append(
-            f"{listed(list(dense))}: closely spaced rows count as independent data, which makes "
-            'the posterior too narrow. Set correlation_length = "200 m" or thin_length = "50 m" '
-            "under [observations] in problem.toml."
-        )

@@ -1,6 +1,5 @@
 """The measured values of a table and their errors, converted to the program's units."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -11,21 +10,9 @@ from orchestrator.tables.headers import Heading, parse_heading
 from orchestrator.tables.settings import ObservationOptions
 from orchestrator.tables.table import Column, Table
 from orchestrator.tables.text import is_blank, listed, mentioned, quoted, squeezed
-from orchestrator.tables.units import EXAMPLES, QUANTITIES, Unit, parse_amount
+from orchestrator.tables.units import EXAMPLES, Unit, parse_amount, parse_unit
 
-DEFAULT_ERRORS = {
-    "temperature": "15 degC",
-    "pressure": "10 bar",
-    "enthalpy": "100 kJ/kg",
-    "rate": "10 %",
-}
 _NULL_VALUES = (-999.0, -999.25, -999.9, -999.99, -9999.0, -99999.0)
-_POSSIBLE = {
-    "temperature": (-30.0, 1000.0, "degC"),
-    "pressure": (0.0, 3e8, "Pa"),
-    "enthalpy": (0.0, 5e6, "J/kg"),
-    "rate": (0.0, 1e5, "kg/s"),
-}
 _NOT_MODELLED = frozenset(("whp", "wht", "wellheadpressure", "wellheadtemperature", "waterlevel"))
 
 DataTable = Table[ObservationOptions]
@@ -48,8 +35,8 @@ def read_values(table: DataTable, in_use: np.ndarray, planned: bool) -> Iterator
     for column in table.all("temperature") if is_long else ():
         if squeezed(column.header) == "t":  # beside "quantity" and "value", this is the time
             column.heading = Heading("time")
-    is_wide = not is_long and any(map(table.all, QUANTITIES))
-    for role in ("value", *QUANTITIES):
+    is_wide = not is_long and any(map(table.all, table.known.measures))
+    for role in ("value", *table.known.measures):
         for well in dict.fromkeys(column.well for column in table.columns):
             own = [c for c in table.columns if (c.heading.role, c.well) == (role, well)]
             exact = [column for column in own if not column.heading.loose]
@@ -72,7 +59,9 @@ def _error_column(table: DataTable, column: Column, values: list[Column]) -> Col
     if len({c.heading.role for c in values}) == 1 and len(general) <= 1:
         return table.only(general)
     dimensions = {c: c.heading.unit.dimension for c in general if c.heading.unit}
-    if fitting := [c for c, dimension in dimensions.items() if dimension == role]:
+    if fitting := [
+        c for c, dimension in dimensions.items() if dimension == table.known.dimensions.get(role)
+    ]:
         return table.only(fitting)
     general = [c for c in general if dimensions.get(c, "fraction") == "fraction"]
     if len(general) == 1 and general[0] not in dimensions:
@@ -99,7 +88,7 @@ def _read_column(
         numbers[nulls] = np.nan
     present = np.isfinite(numbers) | planned
     headings = _headings(table, column, present)
-    alone = sum(c.heading.role in QUANTITIES for c in table.columns) == 1
+    alone = sum(c.heading.role in table.known.measures for c in table.columns) == 1
     shared = [""] if column.heading.role == "value" or alone else []
     units = [
         unit or heading.unit
@@ -114,18 +103,19 @@ def _read_column(
     if errors:
         stated, in_cells = table.numbers(errors)
         stated_units = table.units(errors, in_cells)
-    for quantity in QUANTITIES:
+    for quantity in table.known.measures:
         rows = np.flatnonzero([found == quantity for found in quantities])
         if not len(rows):
             continue
+        measure = table.known.measures[quantity]
         own = _settled_units(table, quantity, rows, numbers, units, headings)
         value[rows] = numbers[rows] * [unit.scale for unit in own] + [unit.offset for unit in own]
-        if quantity == "rate" and (value[rows] < 0).any():
+        if measure.by_size and (value[rows] < 0).any():
             table.warn("rates are compared by size, so their signs are ignored.")
             value[rows] = np.abs(value[rows])
         for row, unit in zip(rows.tolist(), own, strict=True):
             unit = stated_units[row] or unit
-            if unit.dimension not in (quantity, "fraction") and np.isfinite(stated[row]):
+            if unit.dimension not in (measure.dimension, "fraction") and np.isfinite(stated[row]):
                 raise table.refuse(row, f"the error's unit does not suit a {quantity}. Correct it.")
             relative = unit.dimension == "fraction"
             std[row] = stated[row] * unit.scale * (abs(value[row]) if relative else 1)
@@ -138,11 +128,13 @@ def _headings(table: DataTable, column: Column, present: np.ndarray) -> list[Hea
     """What each row of the column measures."""
     if column.heading.role != "value":
         return [column.heading] * len(present)
-    candidates = [[parse_heading(t, table.kind) for t in c.texts()] for c in table.all("quantity")]
+    candidates = [[parse_heading(t, table.known) for t in c.texts()] for c in table.all("quantity")]
     if not candidates:
-        said = [parse_heading(t, table.kind) for t in (*table.titles, table.sheet)]
-        return [next((h for h in said if h.role in QUANTITIES), Heading())] * len(present)
-    best = int(np.argmax([sum(h.role in QUANTITIES for h in found) for found in candidates]))
+        said = [parse_heading(t, table.known) for t in (*table.titles, table.sheet)]
+        return [next((h for h in said if h.role in table.known.measures), Heading())] * len(present)
+    best = int(
+        np.argmax([sum(h.role in table.known.measures for h in found) for found in candidates])
+    )
     for number, other in enumerate(table.all("quantity")):
         other.read = number == best
     skipped = []
@@ -153,8 +145,10 @@ def _headings(table: DataTable, column: Column, present: np.ndarray) -> list[Hea
         if squeezed(text) in _NOT_MODELLED:
             present[index] = False
             skipped.append(index)
-        elif heading.role not in QUANTITIES:
-            message = f"the quantity {quoted(text)} is not known. {suggest(text, QUANTITIES)}"
+        elif heading.role not in table.known.measures:
+            message = (
+                f"the quantity {quoted(text)} is not known. {suggest(text, table.known.measures)}"
+            )
             raise table.refuse(index, message)
         elif heading.unknown_unit:
             raise table.unknown_unit(index, heading.unknown_unit, heading.role)
@@ -166,15 +160,17 @@ def _headings(table: DataTable, column: Column, present: np.ndarray) -> list[Hea
 
 
 def _quantity(table: DataTable, index: int, heading: Heading, unit: Unit | None) -> str:
-    if heading.role not in QUANTITIES:
-        if unit and unit.dimension in QUANTITIES:
-            return unit.dimension
-        raise table.refuse(index, f"no quantity is given. Name one of {listed(QUANTITIES)}.")
-    if unit and unit.dimension != heading.role:
+    if heading.role not in table.known.measures:
+        if unit and unit.dimension in table.known.implied:
+            return table.known.implied[unit.dimension]
+        raise table.refuse(
+            index, f"no quantity is given. Name one of {listed([*table.known.measures])}."
+        )
+    if unit and unit.dimension != (dimension := table.known.dimensions[heading.role]):
         raise table.refuse(
             index,
             f"the unit is one of {unit.dimension}, but the quantity is {heading.role}. "
-            f"Use {EXAMPLES[heading.role]}.",
+            f"Use {EXAMPLES[dimension]}.",
         )
     return heading.role
 
@@ -198,7 +194,9 @@ def _settled_units(
     own = [unit for row in rows if (unit := units[row])]
     if any(unit.remark == "volume" for unit in own):
         table.warn("rates by volume are converted as cold water, at 1 kg a litre.")
-    if quantity != "pressure":
+    if table.known.measures[quantity].difference:
+        return [replace(unit, offset=0.0) for unit in own]
+    if table.known.dimensions[quantity] != "pressure":
         return own
     remarks = {unit.remark for unit in own} & {"gauge", "absolute"}
     atmosphere = parse_amount(table.options.atmospheric_pressure, "pressure").scale
@@ -219,23 +217,19 @@ def _evident_unit(
     table: DataTable, quantity: str, rows: list[int], numbers: np.ndarray, mixed: bool
 ) -> Unit:
     """The only unit that numbers of this size can be in."""
+    measure = table.known.measures[quantity]
     sizes = numbers[rows][np.isfinite(numbers[rows])]
     if not len(sizes):
-        return Unit(quantity)
-    choices: dict[str, list[tuple[str, float, float, float]]] = {
-        "temperature": [("degC", 1.0, -30, 374)],
-        "pressure": [("Pa", 1.0, 9e4, math.inf)],
-        "enthalpy": [("kJ/kg", 1e3, 0, 4e3), ("J/kg", 1.0, 4e4, math.inf)],
-    }
+        return Unit(measure.dimension)
     in_words = mentioned(("degF", "°F", "fahrenheit", "kelvin"), " ".join(table.titles))
-    for name, scale, low, high in [] if mixed or in_words else choices.get(quantity, []):
-        if low <= sizes.min() and sizes.max() <= high:
+    for name, low, high in () if mixed or in_words else measure.bare_units:
+        if low <= sizes.min() and sizes.max() <= high and (unit := parse_unit(name)):
             table.warn(f"no unit is given for {quantity}, so it is read as {name}.")
-            return Unit(quantity, scale)
+            return unit
     raise table.refuse(
         rows[0],
-        f"the {quantity} has no unit. Give one ({EXAMPLES[quantity]}) in the header, in square "
-        'brackets, or in a "unit" column.',
+        f"the {quantity} has no unit. Give one ({EXAMPLES[measure.dimension]}) in the header, in "
+        'square brackets, or in a "unit" column.',
     )
 
 
@@ -271,12 +265,12 @@ def _check(
             "the error (std) must be more than zero. Give the standard deviation, or leave the "
             f"cell blank to use the usual error of a {quantity}.",
         )
-    low, high, unit = _POSSIBLE[quantity]
+    low, high = table.known.measures[quantity].possible
     slack = 5 * np.nan_to_num(std[rows])  # noise may carry a reading past what is possible
     if len(bad := rows[(value[rows] < low - slack) | (value[rows] > high + slack)]):
         raise table.refuse(
             bad[0],
-            f"{numbers[bad[0]]:g} would be a {quantity} of {value[bad[0]]:g} {unit}, outside the "
+            f"{numbers[bad[0]]:g} would be a {quantity} of {value[bad[0]]:g}, outside the "
             f"possible {low:g} to {high:g}. Check the number and its unit.",
         )
 
@@ -286,15 +280,16 @@ def _fill_errors(
 ) -> None:
     if not len(blank := rows[np.isnan(std[rows])]):
         return
-    if (setting := getattr(table.options.std, quantity)) is None:
-        setting = DEFAULT_ERRORS[quantity]
+    measure = table.known.measures[quantity]
+    if (setting := table.options.std.get(quantity)) is None:
+        setting = measure.default_error
         where = f" in {table.rows_named(blank)}" if len(blank) < len(rows) else ""
         choice = f'std.{quantity} = "{setting}"'
         table.warn(
             f"no error is given for {quantity}{where}, so the default of {setting} is used. "
             f'Add a "std" column, or set {table.setting(choice)}.'
         )
-    amount = parse_amount(setting, quantity, relative=True)
+    amount = parse_amount(setting, measure.dimension, relative=True)
     std[blank] = amount.scale
     if amount.dimension == "fraction":
         # A reading of zero, as from a shut well, still needs an error.

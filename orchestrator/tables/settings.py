@@ -1,12 +1,15 @@
 """The [wells] and [observations] tables of a problem file."""
 
+from collections.abc import Mapping
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import Settings
 from orchestrator.tables.dates import looks_like_date, parse_date
+from orchestrator.tables.measures import Measure
 from orchestrator.tables.text import squeezed
 from orchestrator.tables.units import parse_amount
 
@@ -15,15 +18,15 @@ NATURAL_STATE = frozenset(
 )
 
 
-def _amount(dimension: str, *, signed: bool = False, relative: bool = False) -> AfterValidator:
-    """Checks an amount but keeps it as typed, so that settings can be written back."""
+def _checked(setting: Any, dimension: str, signed: bool = False, relative: bool = False) -> Any:
+    """Check an amount but keep it as typed, so that settings can be written back."""
+    if parse_amount(setting, dimension, relative=relative).scale <= 0 and not signed:
+        raise ValueError(f"expected more than zero, but found {setting!r}.")
+    return setting
 
-    def check(setting: float | str) -> float | str:
-        if parse_amount(setting, dimension, relative=relative).scale <= 0 and not signed:
-            raise ValueError(f"expected more than zero, but found {setting!r}.")
-        return setting
 
-    return AfterValidator(check)
+def _amount(dimension: str, signed: bool = False) -> AfterValidator:
+    return AfterValidator(lambda setting: _checked(setting, dimension, signed))
 
 
 def _as_text(setting: Any) -> Any:
@@ -55,7 +58,6 @@ Level = Annotated[float | str, _amount("length", signed=True)]
 Length = Annotated[float | str, _amount("length")]
 Duration = Annotated[float | str, _amount("time")]
 Moment = Annotated[Text, AfterValidator(_check_moment)]
-Quantity = Literal["temperature", "pressure", "enthalpy", "rate"]
 
 
 class TableOptions(Settings):
@@ -72,26 +74,19 @@ class WellOptions(TableOptions):
     azimuth_correction: float | None = None
 
 
-class Errors(Settings):
-    temperature: Annotated[float | str, _amount("temperature", relative=True)] | None = None
-    pressure: Annotated[float | str, _amount("pressure", relative=True)] | None = None
-    enthalpy: Annotated[float | str, _amount("enthalpy", relative=True)] | None = None
-    rate: Annotated[float | str, _amount("rate", relative=True)] | None = None
-
-
 class ObservationOptions(TableOptions):
     time: Moment | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     pressure: Literal["gauge", "absolute"] | None = None
     atmospheric_pressure: Annotated[float | str, _amount("pressure")] = "1.01325 bar"
-    std: Errors = Errors()
+    std: dict[str, float | str] = Field(default_factory=dict)
 
 
 class Selection(Settings):
     """The rows that meet every condition given."""
 
     well: Names | None = None
-    quantity: Annotated[tuple[Quantity, ...], BeforeValidator(_as_list)] | None = None
+    quantity: Names | None = None
     depth: tuple[Level, Level] | None = None
     elevation: tuple[Level, Level] | None = None
     time: tuple[Moment, Moment] | None = None
@@ -130,6 +125,22 @@ class ObservationSettings(_Files, ObservationOptions):
 
     def start_date(self) -> datetime | None:
         return parse_date(self.start, "") if self.start else None
+
+    def check_quantities(self, measures: Mapping[str, Measure]) -> None:
+        """Refuse a quantity that is not among `measures`, or an error in the wrong unit."""
+        named = [("std", *item) for item in self.std.items()]
+        named += [
+            (f"tables.{t}.std", *i) for t, own in self.tables.items() for i in own.std.items()
+        ]
+        for key in ("exclude", "hold_out"):
+            named += [(key, q, "1 %") for rows in getattr(self, key) for q in rows.quantity or ()]
+        for key, name, error in named:
+            try:
+                if name not in measures:
+                    raise ValueError(f'unknown quantity "{name}". {suggest(name, measures)}')
+                _checked(error, measures[name].dimension, relative=True)
+            except ValueError as fault:
+                raise InputError(f"problem.toml, observations.{key}.{name}: {fault}") from None
 
 
 def metres(setting: float | str) -> float:

@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from orchestrator.errors import InputError, suggest
-from orchestrator.tables.headers import DIMENSIONS, Heading
+from orchestrator.tables.headers import DIMENSIONS, Heading, Vocabulary
 from orchestrator.tables.numbers import AmbiguousError, decimal_marks, is_number, parse_number
 from orchestrator.tables.settings import TableOptions
 from orchestrator.tables.sheets import Cell
@@ -42,7 +42,7 @@ class Column:
 
 @dataclass
 class Table(Generic[Options]):
-    kind: str  # "wells" or "observations"
+    known: Vocabulary
     file: str
     sheet: str
     name: str  # for messages
@@ -70,7 +70,7 @@ class Table(Generic[Options]):
         return f"row{'s' * (len(indices) > 1)} {listed([self.rows[i] for i in indices])}"
 
     def setting(self, text: str) -> str:
-        return f"{text} under [{self.kind}] in problem.toml"
+        return f"{text} under [{self.known.kind}] in problem.toml"
 
     def naming(self, header: str, meaning: str) -> str:
         return self.setting(f'columns = {{ {quoted(header)} = "{meaning}" }}')
@@ -107,7 +107,7 @@ class Table(Generic[Options]):
             converted.append(self.numbers(column)[0] * unit.scale + unit.offset)
         # Allow for rounding, and for gauge beside absolute pressure.
         slack = {"pressure": 1.2e5, "temperature": 0.6, "length": 0.6}
-        near = slack.get(DIMENSIONS.get(columns[0].heading.role, ""), 0.0)
+        near = slack.get(self.known.dimensions.get(columns[0].heading.role, ""), 0.0)
         return len({column.heading.unit for column in columns}) == len(columns) and all(
             np.allclose(other, converted[0], rtol=0.01, atol=near, equal_nan=True)
             for other in converted[1:]
@@ -148,7 +148,9 @@ class Table(Generic[Options]):
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        numeric = [c for c in self.columns if c.heading.role in (*DIMENSIONS, "value", "std")]
+        numeric = [
+            c for c in self.columns if c.heading.role in (*self.known.dimensions, "value", "std")
+        ]
         if marks := decimal_marks(cell for column in numeric for cell in column.cells):
             return marks
         # No well is thousands of degrees hot.
@@ -178,7 +180,10 @@ class Table(Generic[Options]):
         return units
 
     def unknown_unit(self, index: int | None, text: str, role: str) -> InputError:
-        choices = EXAMPLES.get(DIMENSIONS.get(role, "")) or "degC, bara, barg, MPa, kJ/kg or kg/s"
+        choices = (
+            EXAMPLES.get(self.known.dimensions.get(role, ""))
+            or "degC, bara, barg, MPa, kJ/kg or kg/s"
+        )
         return self.refuse(index, f"the unit {quoted(text)} is not known here. Use {choices}.")
 
     def measures(self, column: Column | None) -> np.ndarray:
@@ -187,7 +192,7 @@ class Table(Generic[Options]):
             return np.full(len(self.rows), np.nan)
         numbers, units = self.numbers(column)
         dimension = DIMENSIONS[column.heading.role]
-        shared = [""] if self.kind == "wells" and dimension == "length" else []
+        shared = [""] if self.known.kind == "wells" and dimension == "length" else []
         units = self.units(column, units, *shared)
         for index, unit in enumerate(units):
             if unit and unit.dimension != dimension:
@@ -221,7 +226,7 @@ class Table(Generic[Options]):
             texts = {folded(as_text(cell)) for cell in column.cells} & names
             if texts and (column not in unknown or not all(map(is_number, texts))):
                 return column
-        if self.kind == "observations":
+        if self.known.kind == "observations":
             labels = [column for column in labels if folded(column.header) == "name"]
         elif self.all("x") and filled[0] in unknown and _are_names(filled[0].cells):
             labels.append(filled[0])
@@ -290,7 +295,7 @@ class Table(Generic[Options]):
             None,
             'no well is named. Add a "well" column, put the name of a known well in the name '
             f'of the file or sheet, or set well = "NAME" under '
-            f"[{self.kind}.tables.{quoted(self.sheet or self.file)}] in problem.toml.",
+            f"[{self.known.kind}.tables.{quoted(self.sheet or self.file)}] in problem.toml.",
         )
 
     def finish(self) -> list[str]:

@@ -7,7 +7,6 @@ from functools import lru_cache
 
 from orchestrator.tables.text import folded
 
-QUANTITIES = ("temperature", "pressure", "enthalpy", "rate")
 DAY = 86400.0
 YEAR = 365.25 * DAY
 _POUND = 0.45359237

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.errors import suggest
-from orchestrator.tables.headers import ALONG, DIMENSIONS
+from orchestrator.tables.headers import ALONG, DIMENSIONS, Vocabulary
 from orchestrator.tables.layout import read_tables
 from orchestrator.tables.numbers import is_number
 from orchestrator.tables.settings import WellOptions, WellSettings, metres
@@ -30,7 +30,7 @@ def load_wells(settings: WellSettings, locate: Callable[[str], Path]) -> dict[st
     """The wells by name, in the tables' order. `locate` maps a file's name to its path."""
     paths = [locate(name) for name in settings.files()]
     options: WellOptions = settings
-    tables, warnings = read_tables("wells", paths, options, settings.tables)
+    tables, warnings = read_tables(Vocabulary("wells", {}), paths, options, settings.tables)
     parts: dict[str, list[WellRows]] = defaultdict(list)
     # Tables with names come first, so that the others can be matched to those names.
     for table in sorted(tables, key=lambda table: table.well_column(()) is None):

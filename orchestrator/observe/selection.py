@@ -3,42 +3,11 @@
 import numpy as np
 
 from orchestrator.errors import InputError, suggest
+from orchestrator.observe.observations import Observations, split_by
 from orchestrator.tables.layout import matches
-from orchestrator.tables.observations import Observations, split_by
-from orchestrator.tables.readings import DataTable
 from orchestrator.tables.settings import ObservationSettings, Selection, metres, seconds
-from orchestrator.tables.text import is_blank, quoted, squeezed
+from orchestrator.tables.text import quoted
 from orchestrator.tables.times import moment_setting
-
-_YES = ("yes", "y", "true", "1", "x")
-_NO = ("no", "n", "false", "0")
-_USES = {
-    **dict.fromkeys((*_YES, "fit", "fitted", "use", "include", "ok", "calibration"), "fit"),
-    **dict.fromkeys((*_NO, "excluded", "exclude", "omit", "skip", "ignore"), "excluded"),
-    **dict.fromkeys(("heldout", "holdout", "validation", "validate"), "held_out"),
-}
-
-
-def read_uses(table: DataTable) -> tuple[list[str], list[str]]:
-    """Each row's use and reason, by the table's own columns."""
-    uses = ["fit"] * len(table.rows)
-    reasons = column.texts() if (column := table.one("reason")) else [""] * len(uses)
-    for index, text in enumerate(column.texts() if (column := table.one("use")) else ()):
-        if not is_blank(text):
-            if squeezed(text) not in _USES:
-                hint = suggest(text, ("fit", "held_out", "excluded"))
-                raise table.refuse(index, f"the use {quoted(text)} is not known. {hint}")
-            uses[index] = _USES[squeezed(text)]
-    for role, use in (("hold_out", "held_out"), ("exclude", "excluded")):
-        for index, text in enumerate(column.texts() if (column := table.one(role)) else ()):
-            if not is_blank(text) and squeezed(text) not in _NO:
-                uses[index] = use
-                reasons[index] = reasons[index] or ("" if squeezed(text) in _YES else text)
-    comments = next((column.texts() for column in table.all("comment")), [""] * len(uses))
-    for index, use in enumerate(uses):
-        if use == "excluded":
-            reasons[index] = reasons[index] or comments[index] or "marked in the table"
-    return uses, reasons
 
 
 def apply_selections(observations: Observations, settings: ObservationSettings) -> None:

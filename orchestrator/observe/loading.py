@@ -1,0 +1,71 @@
+"""The observations of a problem: its tables read, and their rows chosen."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.observe.observations import Observations, split_by
+from orchestrator.observe.quantities import QUANTITIES
+from orchestrator.observe.selection import apply_selections, thin
+from orchestrator.tables.measures import Measure
+from orchestrator.tables.observation_tables import read_observations
+from orchestrator.tables.settings import ObservationSettings, metres, seconds
+from orchestrator.tables.text import listed
+from orchestrator.tables.well import Well
+
+MAX_CORRELATED_ROWS = 5000
+_DENSE_LOG = 10.0  # m between rows
+
+
+def load_observations(
+    settings: ObservationSettings | None,
+    wells: Mapping[str, Well],
+    locate: Callable[[str], Path],
+    measures: Mapping[str, Measure] = QUANTITIES,
+    *,
+    planned: bool = False,
+) -> Observations:
+    """`locate` maps a file's name to its path. `planned` keeps rows with no value, as NaN."""
+    warnings = [warning for well in wells.values() for warning in well.warnings]
+    if settings is None:
+        return Observations.from_rows([], warnings=warnings)
+    rows, said = read_observations(settings, wells, locate, measures, planned)
+    length, time = settings.correlation_length, settings.correlation_time
+    observations = Observations.from_rows(
+        rows,
+        warnings=list(dict.fromkeys(warnings + said)),
+        correlation_length=None if length is None else metres(length),
+        correlation_time=None if time is None else seconds(time),
+        exclude_outside_mesh=settings.outside_mesh == "exclude",
+    )
+    apply_selections(observations, settings)
+    thin(observations, settings)
+    _check_density(observations)
+    return observations
+
+
+def _check_density(observations: Observations) -> None:
+    for rows in observations.correlated_groups():
+        if len(rows) > MAX_CORRELATED_ROWS:
+            raise InputError(
+                f"{observations.place[rows[0]]}: {len(rows):,} {observations.quantity[rows[0]]} "
+                f"rows of {observations.well[rows[0]]} have correlated errors; the limit is "
+                f"{MAX_CORRELATED_ROWS:,}. Set thin_length or thin_time under [observations]."
+            )
+    if observations.correlation_length:
+        return
+    timing = np.nan_to_num(observations.time, nan=-1e18)[:, None]
+    dense = {
+        well: None
+        for (well, _), rows in observations.series(observations.fitted).items()
+        for log in split_by(timing, rows)
+        if len(log) > 50 and np.ptp(observations.depth[log]) < 2 * _DENSE_LOG * len(log)
+    }
+    if dense:
+        observations.warnings.append(
+            f"{listed(list(dense))}: closely spaced rows count as independent data, which makes "
+            'the posterior too narrow. Set correlation_length = "200 m" or thin_length = "50 m" '
+            "under [observations] in problem.toml."
+        )
