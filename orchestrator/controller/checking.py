@@ -33,6 +33,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
                 "time": _number(rows.time[row]),
                 "value": _number(rows.value[row]),
                 "std": _number(rows.std[row]),
+                "bound": rows.bound[row],
                 "use": rows.use[row],
             }
             for row in range(len(rows))

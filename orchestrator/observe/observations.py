@@ -39,6 +39,10 @@ class Observations:
     use: np.ndarray  # "fit", "held_out" or "excluded"
     reason: np.ndarray
     place: np.ndarray  # "logs.csv, row 14"
+    bound: np.ndarray  # "lower" if the truth is at least the value, "upper" if at most, or None
+    block: np.ndarray  # the name of the TOUGH2 block that places the row, or ""
+    cell: np.ndarray  # the index of the cell that places the row, or -1
+    since: np.ndarray  # the time from which a change is measured; NaN for the natural state
     warnings: list[str] = field(default_factory=list)
     correlation_length: float | None = None
     correlation_time: float | None = None
@@ -46,8 +50,10 @@ class Observations:
 
     @classmethod
     def from_rows(cls, rows: Iterable[tuple[Any, ...]], **others: Any) -> "Observations":
-        """Each row holds one entry for each array, in the order above."""
-        kinds = (object, object, float, float, bool, float, float, float, object, object, object)
+        """Each row has an entry for each array, in order; those after `place` are optional."""
+        kinds = "OOdd?dddOOOOOid"  # numpy's codes
+        optional = (None, "", -1, np.nan)
+        rows = (row + optional[len(row) - 11 :] for row in rows)
         columns = list(zip(*rows, strict=True)) or [()] * len(kinds)
         arrays: list[Any] = [np.array(c, dtype=k) for c, k in zip(columns, kinds, strict=True)]
         arrays[2] = arrays[2].reshape(-1, 3)
@@ -160,6 +166,8 @@ def write_observations(
             if not located[row]:
                 numbers |= {"x [m]": x, "y [m]": y}
             cells = {key: f"{n:.12g}" for key, n in numbers.items() if np.isfinite(n)}
+            if "value" in cells and (bound := observations.bound[row]):
+                cells["value"] = {"lower": ">", "upper": "<"}[bound] + cells["value"]
             for key in ("well", "quantity", "use", "reason"):
                 cells[key] = getattr(observations, key)[row]
             writer.writerow(cells | {"unit": unit})

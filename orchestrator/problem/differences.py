@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_OF_A_KIND = 5
 _ABSENT = object()
-_ROW_FIELDS = ("well", "quantity", "points", "time", "value", "std", "use")
+_ROW_FIELDS = ("well", "quantity", "points", "time", "value", "std", "use", "bound")
 
 
 def between(old: "Problem", new: "Problem") -> Iterator[str]:

@@ -21,6 +21,7 @@ _WITH_MARK = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
 }
+_BOUND = re.compile(r"(?:([>≥＞⩾])|[<≤＜⩽])=? ?(?=[-−+.,\d])")
 
 
 class AmbiguousError(ValueError):
@@ -38,7 +39,15 @@ def _parts(text: str) -> tuple[str, str, str | None, str] | None:
     return (found[1], found[2], found[3], found[4]) if found else None
 
 
+def split_bound(cell: Cell) -> tuple[str | None, Cell]:
+    """Which bound a cell such as ">250" is ("lower", "upper" or None), and the rest of it."""
+    if isinstance(cell, str) and (found := _BOUND.match(cell)):
+        return "lower" if found[1] else "upper", cell[found.end() :]
+    return None, cell
+
+
 def is_number(cell: Cell) -> bool:
+    cell = split_bound(cell)[1]
     if not isinstance(cell, str) or _BARE.fullmatch(cell):
         return True
     if not cell or cell[0].isalpha():

@@ -88,7 +88,7 @@ def _rows(
         yield (
             *(at.well[index], readings.quantity[index], at.points[index], at.depth[index]),
             *(at.at_feed[index], times[index], readings.value[index], readings.std[index]),
-            *(uses[index], reasons[index], table.place(index)),
+            *(uses[index], reasons[index], table.place(index), readings.bound[index]),
         )
 
 

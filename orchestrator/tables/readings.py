@@ -7,6 +7,7 @@ import numpy as np
 
 from orchestrator.errors import suggest
 from orchestrator.tables.headers import Heading, parse_heading
+from orchestrator.tables.numbers import split_bound
 from orchestrator.tables.settings import ObservationOptions
 from orchestrator.tables.table import Column, Table
 from orchestrator.tables.text import is_blank, listed, mentioned, quoted, squeezed
@@ -26,6 +27,7 @@ class Readings:
     quantity: list[str]
     value: np.ndarray
     std: np.ndarray
+    bound: tuple[str | None, ...]
 
 
 def read_values(table: DataTable, in_use: np.ndarray, planned: bool) -> Iterator[Readings]:
@@ -80,6 +82,7 @@ def _error_column(table: DataTable, column: Column, values: list[Column]) -> Col
 def _read_column(
     table: DataTable, column: Column, errors: Column | None, in_use: np.ndarray, planned: bool
 ) -> Readings:
+    bounds, column.cells = zip(*map(split_bound, column.cells), strict=True)
     numbers, in_cells = table.numbers(column)
     if len(nulls := np.flatnonzero(np.isin(numbers, _NULL_VALUES))):
         table.warn(
@@ -121,7 +124,7 @@ def _read_column(
             std[row] = stated[row] * unit.scale * (abs(value[row]) if relative else 1)
         _check(table, quantity, rows[in_use[rows]], numbers, value, std)
         _fill_errors(table, quantity, rows, value, std)
-    return Readings(column, quantities, value, std)
+    return Readings(column, quantities, value, std, bounds)
 
 
 def _headings(table: DataTable, column: Column, present: np.ndarray) -> list[Heading]:

@@ -390,3 +390,9 @@ def test_a_real_flow_test_loads_given_its_well_and_start(field, shared):
     found = field.observations(book, well="WK1", start="2020-12-11 06:00")
     assert (len(found), found.time[1], found.time[-1]) == (711, 60, 12 * 3600)
     assert set(found.quantity) == {"rate"} and (found.std > 0).all()
+
+
+def test_a_value_may_be_a_bound(field):
+    found = field.observations("well;depth;temp_F\nWK1;1;>212\nWK1;2;≤ 48,2\nWK1;3;50")
+    assert list(found.bound) == ["lower", "upper", None]
+    np.testing.assert_allclose(found.value, [100, 9, 10])
