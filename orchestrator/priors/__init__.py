@@ -1,7 +1,7 @@
 """White noise -> named values. Each kind of block has its own file."""
 
-from orchestrator.priors.block import About, Block, Node, Values
-from orchestrator.priors.context import Context, Parameter
+from orchestrator.priors.block import About, Node, Values
+from orchestrator.priors.context import Block, Context, Parameter
 from orchestrator.priors.distribution import Distribution, Number, truncated_normal
 from orchestrator.priors.prior import KINDS, Prior, build_prior
 from orchestrator.priors.rock_types import RockRule, RockTypes

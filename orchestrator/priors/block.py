@@ -1,15 +1,10 @@
-"""What every kind of block has in common."""
+"""What a block builds: named values, and their descriptions."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-
-from orchestrator.inputs import Settings
-
-if TYPE_CHECKING:
-    from orchestrator.priors.context import Context
 
 Place = Literal["scalar", "cells", "columns", "list"]
 Role = Literal["upflow", "cap", "hyperparameter", "rock_types", "geometry", "working"]
@@ -34,14 +29,3 @@ class Node:
     compute: Callable[[np.ndarray, Values], Any]
     about: About = About()
     size: int = 0
-
-
-class Block(Settings):
-    """A [prior.NAME] table. `unit` and `role`, when given, replace those of its node."""
-
-    unit: str | None = None
-    role: Role | None = None
-
-    def build(self, context: "Context") -> Node:
-        """Do, once, all the work that does not depend on the particle."""
-        raise NotImplementedError

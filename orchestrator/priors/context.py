@@ -1,4 +1,4 @@
-"""What a block may ask for while it is built: the mesh, and its parameters."""
+"""A block, and what it may ask for while it is built: the mesh, and its parameters."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -8,8 +8,9 @@ import numpy as np
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.expressions import Expression
+from orchestrator.inputs import Settings
 from orchestrator.mesh import Mesh
-from orchestrator.priors.block import About, Block, Node, Place, Role, Values
+from orchestrator.priors.block import About, Node, Place, Role, Values
 
 
 def _surface(mesh: Mesh) -> np.ndarray:
@@ -43,6 +44,17 @@ class Parameter:
 
     def __call__(self, values: Values) -> Any:
         return self.evaluate(values)
+
+
+class Block(Settings):
+    """A [prior.NAME] table. `unit` and `role`, when given, replace those of its node."""
+
+    unit: str | None = None
+    role: Role | None = None
+
+    def build(self, context: "Context") -> Node:
+        """Do, once, all the work that does not depend on the particle."""
+        raise NotImplementedError
 
 
 class Builder:

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ValidatorFunctionWrapHandler, WrapValidator
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from orchestrator.errors import suggest
-from orchestrator.priors.block import About, Block, Node, Values
-from orchestrator.priors.context import Context, Parameter, span
+from orchestrator.priors.block import About, Node, Values
+from orchestrator.priors.context import Block, Context, Parameter, span
 
 
 def uniform(white: Any, low: Any, high: Any) -> Any:

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from orchestrator.priors.block import About, Block, Node, Values
-from orchestrator.priors.context import Context
+from orchestrator.priors.block import About, Node, Values
+from orchestrator.priors.context import Block, Context
 from orchestrator.priors.distribution import Number
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from orchestrator.mesh import Mesh
-from orchestrator.priors.block import About, Block, Node, Values
-from orchestrator.priors.context import Context
+from orchestrator.priors.block import About, Node, Values
+from orchestrator.priors.context import Block, Context
 from orchestrator.priors.distribution import Number
 
 _ROUNDING = 1e-6  # m

@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import Field, field_validator
 from scipy.sparse import csr_array
 
-from orchestrator.priors.block import About, Block, Node, Values
-from orchestrator.priors.context import Context, Parameter
+from orchestrator.priors.block import About, Node, Values
+from orchestrator.priors.context import Block, Context, Parameter
 from orchestrator.priors.distribution import Number
 
 MAX_AXIS_NODES = 1000

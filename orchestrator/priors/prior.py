@@ -11,9 +11,9 @@ import numpy as np
 from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import validate
 from orchestrator.mesh import Mesh
-from orchestrator.priors.block import Block, Node
+from orchestrator.priors.block import Node
 from orchestrator.priors.clay_cap import ClayCap
-from orchestrator.priors.context import GEOMETRY, Builder
+from orchestrator.priors.context import GEOMETRY, Block, Builder
 from orchestrator.priors.distribution import Distribution
 from orchestrator.priors.expression import ExpressionBlock
 from orchestrator.priors.fault import Fault

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from orchestrator.inputs import Settings
-from orchestrator.priors.block import About, Block, Node, Values
-from orchestrator.priors.context import Context, span
+from orchestrator.priors.block import About, Node, Values
+from orchestrator.priors.context import Block, Context, span
 from orchestrator.priors.distribution import Number
 
 

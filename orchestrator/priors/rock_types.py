@@ -13,8 +13,8 @@ from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from orchestrator.errors import suggest
 from orchestrator.inputs import Settings
-from orchestrator.priors.block import About, Block, Node, Values
-from orchestrator.priors.context import Context, Parameter
+from orchestrator.priors.block import About, Node, Values
+from orchestrator.priors.context import Block, Context, Parameter
 from orchestrator.priors.distribution import Number, truncated_normal
 
 UNIT = "log10 m2"

@@ -3,24 +3,22 @@
 import ast
 from collections.abc import Iterator, Mapping
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from orchestrator.observe import Observations
+from orchestrator.problem.assembly import Assembly
 from orchestrator.problem.blocks import with_defaults
 from orchestrator.problem.freezing import sha256
 from orchestrator.problem.settings import NATURAL_STATE
-
-if TYPE_CHECKING:
-    from orchestrator.problem.problem import Problem
 
 _MOST_OF_A_KIND = 5
 _ABSENT = object()
 _ROW_FIELDS = ("well", "quantity", "points", "time", "value", "std", "use", "bound")
 
 
-def between(old: "Problem", new: "Problem") -> Iterator[str]:
+def between(old: Assembly, new: Assembly) -> Iterator[str]:
     for compare in (_settings, _mesh, _stages, _code, _wells, _observations, _truth):
         found = list(islice(compare(old, new), _MOST_OF_A_KIND + 1))
         yield from found[:_MOST_OF_A_KIND]
@@ -51,8 +49,8 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def _settings(old: "Problem", new: "Problem") -> Iterator[str]:
-    def meaning(problem: "Problem") -> dict[str, Any]:
+def _settings(old: Assembly, new: Assembly) -> Iterator[str]:
+    def meaning(problem: Assembly) -> dict[str, Any]:
         blocks = {name: with_defaults(table) for name, table in problem.settings.prior.items()}
         for block in blocks.values():
             block.pop("file", None)
@@ -61,7 +59,7 @@ def _settings(old: "Problem", new: "Problem") -> Iterator[str]:
     return _changes("", meaning(old), meaning(new))
 
 
-def _mesh(old: "Problem", new: "Problem") -> Iterator[str]:
+def _mesh(old: Assembly, new: Assembly) -> Iterator[str]:
     if old.mesh.cell_count != new.mesh.cell_count:
         yield f"mesh: {old.mesh.cell_count:,} cells -> {new.mesh.cell_count:,}"
     elif not (
@@ -70,8 +68,8 @@ def _mesh(old: "Problem", new: "Problem") -> Iterator[str]:
         yield "mesh: its cells have moved, or are in another order"
 
 
-def _stages(old: "Problem", new: "Problem") -> Iterator[str]:
-    def names(problem: "Problem") -> dict[str, None]:
+def _stages(old: Assembly, new: Assembly) -> Iterator[str]:
+    def names(problem: Assembly) -> dict[str, None]:
         return dict.fromkeys(problem.stages)
 
     yield from _changes("stages", names(old), names(new))
@@ -87,8 +85,8 @@ def _stages(old: "Problem", new: "Problem") -> Iterator[str]:
         yield f"stages.{NATURAL_STATE}: the start file is not the same"
 
 
-def _code(old: "Problem", new: "Problem") -> Iterator[str]:
-    def programs(problem: "Problem") -> dict[str, str]:
+def _code(old: Assembly, new: Assembly) -> Iterator[str]:
+    def programs(problem: Assembly) -> dict[str, str]:
         return {
             name: ast.dump(ast.parse(problem.python_files.sources[table["file"]]))
             for name, table in problem.settings.prior.items()
@@ -101,7 +99,7 @@ def _code(old: "Problem", new: "Problem") -> Iterator[str]:
             yield f"prior.{name}: {new.settings.prior[name]['file']} has been edited"
 
 
-def _wells(old: "Problem", new: "Problem") -> Iterator[str]:
+def _wells(old: Assembly, new: Assembly) -> Iterator[str]:
     for name in {**old.wells, **new.wells}:
         if name not in old.wells or name not in new.wells:
             yield f'well "{name}": {"added" if name in new.wells else "removed"}'
@@ -113,7 +111,7 @@ def _wells(old: "Problem", new: "Problem") -> Iterator[str]:
         yield "wells: they are listed in another order"
 
 
-def _observations(old: "Problem", new: "Problem") -> Iterator[str]:
+def _observations(old: Assembly, new: Assembly) -> Iterator[str]:
     before, after = old.observations, new.observations
     shared = min(len(before.value), len(after.value))
     changed = np.zeros((shared, len(_ROW_FIELDS)), dtype=bool)
@@ -140,7 +138,7 @@ def _same_correlation(before: Observations, after: Observations) -> bool:
     )
 
 
-def _truth(old: "Problem", new: "Problem") -> Iterator[str]:
+def _truth(old: Assembly, new: Assembly) -> Iterator[str]:
     before, after = old.truth or {}, new.truth or {}
     if before.keys() != after.keys() or not all(_same(before[key], after[key]) for key in before):
         yield f"truth: {'added' if not before else 'changed' if after else 'removed'}"

@@ -4,16 +4,13 @@ import hashlib
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import tomlkit
 
+from orchestrator.problem.assembly import Assembly
 from orchestrator.problem.document import FORMAT, Table
 from orchestrator.problem.files import MOVED_FILE, PROBLEM_FILE, plain_path
 from orchestrator.store.files import replacing, write_json
-
-if TYPE_CHECKING:
-    from orchestrator.problem.problem import Problem
 
 # Waiwera is given these two by name, and cuts long paths.
 _MESH_STEM = "frozen-mesh"
@@ -22,7 +19,7 @@ _MOVED_FOLDER = "moved"
 _RESERVED = (PROBLEM_FILE, MOVED_FILE, _MOVED_FOLDER)
 
 
-def named_files(problem: "Problem") -> dict[str, Path]:
+def named_files(problem: Assembly) -> dict[str, Path]:
     """Every file that the problem reads but its mesh and start file, by the name asked for."""
     settings = problem.settings
     names = [settings.truth.file, settings.truth.mesh.file if settings.truth.mesh else None]
@@ -34,7 +31,7 @@ def named_files(problem: "Problem") -> dict[str, Path]:
     return {name: problem.files.locate(name) for name in names if name}
 
 
-def freeze(problem: "Problem", folder: Path) -> None:
+def freeze(problem: Assembly, folder: Path) -> None:
     copy_files(_frozen_files(problem), folder)
     # Last, so that a folder with this file is whole.
     with replacing(folder / PROBLEM_FILE) as partial:
@@ -57,7 +54,7 @@ def copy_files(files: Mapping[str, Path], folder: Path) -> None:
         write_json(folder / MOVED_FILE, moved)
 
 
-def hashes(problem: "Problem") -> dict[str, str]:
+def hashes(problem: Assembly) -> dict[str, str]:
     """Those of the frozen copy, so that they hold wherever the problem was loaded from."""
     found = {name: sha256(path) for name, path in _frozen_files(problem).items()}
     return {PROBLEM_FILE: hashlib.sha256(_text(problem).encode()).hexdigest(), **found}
@@ -68,12 +65,12 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _frozen_files(problem: "Problem") -> dict[str, Path]:
+def _frozen_files(problem: Assembly) -> dict[str, Path]:
     start = {_START_FILE: problem.start_file} if problem.start_file else {}
     return named_files(problem) | {_table(problem)["mesh"]["file"]: problem.mesh_file} | start
 
 
-def _table(problem: "Problem") -> Table:
+def _table(problem: Assembly) -> Table:
     start = {"start_file": _START_FILE} if problem.start_file else {}
     # Spelt out, since a later release may make another mesh or have other defaults.
     return problem.table | {
@@ -85,7 +82,7 @@ def _table(problem: "Problem") -> Table:
     }
 
 
-def _text(problem: "Problem") -> str:
+def _text(problem: Assembly) -> str:
     table = _table(problem)
     ordered = {key: table[key] for key in type(problem.settings).model_fields if key in table}
     return tomlkit.dumps(ordered)

@@ -5,12 +5,13 @@ import json
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.priors import Values
+from orchestrator.problem.assembly import Assembly
 from orchestrator.problem.consistency import check_against_mesh
 from orchestrator.problem.files import Files, is_file
 from orchestrator.problem.freezing import copy_files
@@ -19,16 +20,13 @@ from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.store.files import read_json, write_json
 from orchestrator.waiwera.model import Model, as_list, lookup, sources
 
-if TYPE_CHECKING:
-    from orchestrator.problem.problem import Problem
-
 STAGE = "forecast"
 _RECORD = "frozen-scenario.json"
 # These say what is produced and for how long. The rest of a model describes the field.
 _OWN_KEYS = ("title", "time", "output", "logfile", "source", "network", "initial")
 
 
-def load_scenario(problem: "Problem", name: str | Path) -> "Scenario":
+def load_scenario(problem: Assembly, name: str | Path) -> "Scenario":
     if str(name) in problem.scenario_files:
         return Scenario(problem, str(name), problem.scenario_files[str(name)], problem.files)
     path = Path(name).absolute()
@@ -47,7 +45,7 @@ def load_scenario(problem: "Problem", name: str | Path) -> "Scenario":
 
 
 class Scenario:
-    def __init__(self, problem: "Problem", name: str, file: ModelFile, files: Files) -> None:
+    def __init__(self, problem: Assembly, name: str, file: ModelFile, files: Files) -> None:
         self.name = name
         self._problem = problem
         self._file = file

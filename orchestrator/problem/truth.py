@@ -10,20 +10,18 @@ from scipy.spatial import KDTree
 
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
+from orchestrator.problem.assembly import Assembly
 from orchestrator.tables.numbers import decimal_marks, parse_number
 from orchestrator.tables.sheets import Row, read_sheets
 
 if TYPE_CHECKING:
-    from orchestrator.problem.problem import Problem
+    pass
 
-# Beside the named values: the noise-free data (d,), the noisy data as written (d,), the curves
-# of `sampler.curves` end to end, and the centres of the cells that the fields belong to.
-RESULT_NAMES = ("predictions", "data", "curves", "centroids")
 _DIRECTIONS = tuple(f"log_permeability_{axis}" for axis in "xyz")
 _HEADERS = {"x", "y", "z", "log_permeability", *_DIRECTIONS}
 
 
-def read_truth(problem: "Problem") -> dict[str, np.ndarray] | None:
+def read_truth(problem: Assembly) -> dict[str, np.ndarray] | None:
     if (name := problem.settings.truth.file) is None:
         return None
     path = problem.files.locate(name)
@@ -32,7 +30,7 @@ def read_truth(problem: "Problem") -> dict[str, np.ndarray] | None:
     return {"log_permeability": _from_table(path, problem.mesh)}
 
 
-def _synthesised(path: Path, problem: "Problem") -> dict[str, np.ndarray]:
+def _synthesised(path: Path, problem: Assembly) -> dict[str, np.ndarray]:
     try:
         with path.open("rb") as file, np.load(file) as archive:
             truth = dict(archive)

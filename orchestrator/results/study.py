@@ -3,16 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from orchestrator.priors import About
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.results.spread import Spread
-
-if TYPE_CHECKING:
-    from orchestrator.results.run import Iteration, Run
+from orchestrator.results.stored import Iteration, StoredRun
 
 SAMPLES = 4
 TEMPERATURE = "natural state temperature"  # no block can have this name
@@ -30,7 +28,7 @@ class Field:
 class Side:
     """One of the ensembles that are compared."""
 
-    def __init__(self, iteration: "Iteration", cell_count: int) -> None:
+    def __init__(self, iteration: Iteration, cell_count: int) -> None:
         self.iteration = iteration
         self._cell_count = cell_count
         self._fields: dict[str, Field] = {}
@@ -93,7 +91,7 @@ class Parameter:
 
 
 class Study:
-    def __init__(self, run: "Run") -> None:
+    def __init__(self, run: StoredRun) -> None:
         self.run = run
         self.folder = run._folder
         self.problem = run.problem
@@ -132,7 +130,7 @@ class Study:
     def parameters(self) -> list[Parameter]:
         return [self._candidates[at] for at in self._uncertain]
 
-    def draws(self, iteration: "Iteration") -> np.ndarray:
+    def draws(self, iteration: Iteration) -> np.ndarray:
         """(J, parameters), failed particles included."""
         return self._numbers(iteration)[:, self._uncertain]
 
@@ -152,7 +150,7 @@ class Study:
         upflows = {n: a for n, a in self.stored("columns").items() if a.role == "upflow"}
         return self.stored("scalar", "list") | upflows
 
-    def _numbers(self, iteration: "Iteration") -> np.ndarray:
+    def _numbers(self, iteration: Iteration) -> np.ndarray:
         count = len(iteration.succeeded)
         parts = [np.empty((count, 0))]
         for name, about in self._sources.items():

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from orchestrator.planning.forecast import UNSUSTAINED, file_name
-from orchestrator.results.run import Forecast
 from orchestrator.results.spread import STATISTICS, Spread
+from orchestrator.results.stored import Forecast
 from orchestrator.results.study import Study
 from orchestrator.results.table import Table
 

@@ -21,8 +21,8 @@ from orchestrator.results.figures.canvas import (
     name_axes,
     shortened,
 )
-from orchestrator.results.run import WellCurve
 from orchestrator.results.spread import Spread
+from orchestrator.results.stored import WellCurve
 from orchestrator.results.study import Study
 from orchestrator.tables.units import DAY
 

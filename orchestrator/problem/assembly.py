@@ -1,0 +1,225 @@
+"""What is inverted: a mesh, a prior, the Waiwera inputs that it feeds, wells and data."""
+
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.inputs import validate
+from orchestrator.observe import (
+    Observations,
+    Sampler,
+    feed_cells,
+    load_observations,
+    load_wells,
+)
+from orchestrator.priors import About, Values, build_prior
+from orchestrator.problem.blocks import PythonFiles, kinds_bound_to
+from orchestrator.problem.consistency import check_against_mesh, check_start_file
+from orchestrator.problem.document import Table
+from orchestrator.problem.files import PROBLEM_FILE, Files, find_beside
+from orchestrator.problem.meshes import load_mesh
+from orchestrator.problem.model_file import ModelFile, fresh
+from orchestrator.problem.settings import NATURAL_STATE, PRODUCTION, ProblemSettings
+from orchestrator.waiwera.edits import Edits
+from orchestrator.waiwera.model import Model, cell_log_permeability, cell_rock_types, lookup
+
+LOG_PERMEABILITY = "log_permeability"
+# In a truth, beside the named values: the noise-free data (d,), the noisy data as written (d,),
+# the curves of `sampler.curves` end to end, and the centres of the fields' cells.
+RESULT_NAMES = ("predictions", "data", "curves", "centroids")
+_TEMPLATE_NAMES = ("feed_cells", "mesh", "model", "stage", "values", "wells")
+
+
+class Assembly:
+    """Everything is read and checked here, so that no fault waits for a run to show it."""
+
+    def __init__(self, table: Table, files: Files) -> None:
+        self.table = table
+        self.files = files
+        self.folder = files.folders[0]
+        self.file = self.folder / PROBLEM_FILE
+        self.settings = settings = validate(ProblemSettings, table, self.file)
+        self.name = self.folder.resolve().name
+        self.title = settings.title or self.name
+        self.eki = settings.eki
+        self.warnings: list[str] = []
+
+        self.mesh_file, self.mesh = load_mesh(settings.mesh, files)
+        self.mesh_name = self.mesh_file.name if settings.mesh.file else "the generated mesh"
+        self.model_files = {s: ModelFile(n, files) for s, n in settings.stages.files().items()}
+        self.stages = tuple(self.model_files)
+        self._build_prior()
+        self._planned_wells = load_wells(settings.wells, files.locate) if settings.wells else {}
+        self._feed_cells = feed_cells(
+            self.mesh, self._planned_wells, self.model_files[NATURAL_STATE].plain
+        )
+
+        # The models at the prior's centre.
+        self.centre = self.prior.transform(np.zeros(self.prior.size))
+        self.base_models = {stage: self.model(stage, self.centre) for stage in self.stages}
+        self._check_models()
+        self.start_file = self._find_start_file()
+
+        observations = self._load_observations()
+        self.sampler = Sampler(self.mesh, self._planned_wells, observations, self.base_models)
+        self.wells, self.observations = self.sampler.wells, self.sampler.observations
+        self.warnings += self.observations.warnings
+        self.truth: dict[str, np.ndarray] | None = None
+        self.scenario_files = {s: ModelFile(n, files) for s, n in settings.scenarios.items()}
+
+    def values(self, white: np.ndarray) -> dict[str, Any]:
+        """A particle's named values, always with "log_permeability"."""
+        values = self.prior.transform(white)
+        if LOG_PERMEABILITY not in values:
+            model = self.model(NATURAL_STATE, values)
+            values[LOG_PERMEABILITY] = cell_log_permeability(model, self.mesh, self._rock_of_cell)
+        return values
+
+    def render(self, stage: str, values: Values) -> dict[str, Any]:
+        """A particle's Waiwera input, safe to change at its top two levels."""
+        model = fresh(self.model(stage, values))
+        model["output"] = self.sampler.required_output[stage].added_to(model)
+        return model
+
+    def model(self, stage: str, values: Values) -> Model:
+        """The input before any run control is added. Parts of it are shared: do not change it."""
+        model = self.model_files[stage].render(self.variables(stage, values))
+        return self.edits.apply(model, values)
+
+    def variables(self, stage: str, values: Values) -> dict[str, Any]:
+        """What a template sees."""
+        return {
+            **values,
+            "values": values,
+            "stage": stage,
+            "model": self.settings.model,
+            "mesh": self.mesh,
+            "wells": self._planned_wells,
+            "feed_cells": self._feed_cells,
+        }
+
+    def require_data(self) -> None:
+        """Refuse a problem that loads, but has nothing to be fitted to yet."""
+        if lack := self.missing_data():
+            raise InputError(lack)
+
+    def missing_data(self) -> str | None:
+        """What to add before this problem can be run, if anything."""
+        rows = self.observations
+        if self.settings.observations is None:
+            tables = "[observations]" if self.settings.wells else "[wells] and [observations]"
+            return f'{self.file}: there are no data to fit. Add {tables}, with file = "NAME.csv".'
+        if np.isnan(rows.value).all():
+            return (
+                f"{rows.place[0]}: every value is blank, from this row on. Fill them in, or have "
+                "`geoeki synthesise` fill them from a made-up truth."
+            )
+        if not rows.fitted.any():
+            return f"{self.file}, observations: every row is excluded or held out. Fit some."
+        return None
+
+    def _build_prior(self) -> None:
+        for name in self.settings.prior:
+            if name in (*_TEMPLATE_NAMES, *RESULT_NAMES):
+                raise InputError(f"{self.file}, prior.{name}: that name is taken. Rename it.")
+        plain = {s: file.plain for s, file in self.model_files.items() if file.plain is not None}
+        if PRODUCTION in plain and NATURAL_STATE not in plain:
+            raise InputError(
+                f"{self.file}, stages.production: plain JSON would not get the values that the "
+                "natural state's template prints. Make it a template too (NAME.json.j2)."
+            )
+        for stage, model in plain.items():
+            self._check_model(stage, model)
+        self.edits = Edits()
+        self.python_files = PythonFiles(self.files)
+        self.prior = build_prior(
+            self.settings.prior,
+            self.mesh,
+            str(self.file),
+            extra_kinds=kinds_bound_to([*plain.values()], self.edits),
+            load_function=self.python_files.function,
+        )
+        if not self.prior.size:
+            raise InputError(f"{self.file}, prior: nothing is uncertain. Add a block that is.")
+        if len(plain) == len(self.stages):
+            for name, table in self.settings.prior.items():
+                if all(edit.name != name for edit in self.edits):
+                    raise InputError(
+                        f'{self.file}, prior.{name}: a block of kind "{table["kind"]}" reaches '
+                        "the model only through a template, and every stage is plain JSON. Use a "
+                        'kind such as "model_number", or make the stage a .json.j2 template.'
+                    )
+        # So that the description of every value of `values` is in one place.
+        self.about = dict(self.prior.about)
+        self.about.setdefault(LOG_PERMEABILITY, About("cells", "log10 m2"))
+        if self.about[LOG_PERMEABILITY].on != "cells":
+            raise InputError(
+                f"{self.file}, prior.{LOG_PERMEABILITY}: that name is kept for a value in each "
+                "cell. Rename the block."
+            )
+
+    def _check_model(self, stage: str, model: Model) -> None:
+        if stage != NATURAL_STATE:  # it starts from the natural state, whatever it says
+            model = {key: value for key, value in model.items() if key != "initial"}
+        path = self.model_files[stage].path
+        self.warnings += check_against_mesh(model, path, self.mesh, self.mesh_name)
+
+    def _check_models(self) -> None:
+        for stage, file in self.model_files.items():
+            if file.plain is None:
+                self._check_model(stage, self.base_models[stage])
+        natural = self.base_models[NATURAL_STATE]
+        steady = lookup(natural, "time", "step", "stop", "size", "maximum")
+        if not steady and lookup(natural, "time", "stop") is None:
+            self.warnings.append(
+                f"{self.model_files[NATURAL_STATE].path.name} ends only after a number of steps, "
+                "steady or not. Give it time.step.stop.size.maximum = 1e15."
+            )
+        if PRODUCTION in self.stages:
+            path = self.model_files[PRODUCTION].path
+            self.warnings += self.edits.check_reach(self.base_models[PRODUCTION], path, natural)
+
+    def _load_observations(self) -> Observations:
+        """Tables with no values at all are a plan for `synthesise`. In others, a blank is a gap."""
+        arguments = (self.settings.observations, self._planned_wells, self.files.locate)
+        try:
+            return load_observations(*arguments)
+        except InputError:
+            with suppress(InputError):
+                if np.isnan((plan := load_observations(*arguments, planned=True)).value).all():
+                    return plan
+            raise
+
+    def _find_start_file(self) -> Path | None:
+        model, model_path = self.base_models[NATURAL_STATE], self.model_files[NATURAL_STATE].path
+        own = lookup(model, "initial", "filename")
+        if name := self.settings.stages.start_file:
+            if not own:
+                raise InputError(
+                    f"{self.file}, stages.start_file: {model_path.name} has no initial.filename "
+                    "for this file to stand for. Add one there, or remove this key."
+                )
+            path = self.files.locate(name)
+        elif not own:
+            return None
+        elif found := self.files.find(own) or find_beside(model_path, own):
+            path = found
+        else:
+            raise InputError(
+                f'{model_path}, initial.filename: "{own}" is not found. Put it beside the model, '
+                f"or set start_file under [stages] in {PROBLEM_FILE}."
+            )
+        check_start_file(path, model, self.mesh, self.mesh_name)
+        return path
+
+    @cached_property
+    def _rock_of_cell(self) -> np.ndarray | None:
+        """Each cell's rock type, if that is the same for every particle."""
+        plain = self.model_files[NATURAL_STATE].plain
+        if plain is None or self.edits.touch("mesh", "zones"):
+            return None
+        return cell_rock_types(plain, self.mesh)

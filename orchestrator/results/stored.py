@@ -1,0 +1,180 @@
+"""The numbers in a run folder: its iterations and its forecasts."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from orchestrator.problem import Problem, load_problem
+from orchestrator.results.spread import Spread
+from orchestrator.store.arrays import (
+    read_particles,
+    read_result,
+    result_names,
+    value_names,
+    value_table,
+)
+from orchestrator.store.batch import Batch
+from orchestrator.store.run_folder import RunFolder
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class WellCurve:
+    """A downhole profile or a history of one well, for every particle."""
+
+    well: str
+    quantity: str
+    kind: str  # "profile" or "history"
+    time: float | None  # of a profile, in seconds; None for the natural state
+    elevation: float | None  # of a history at a fixed point; None for the feed zones
+    rows: np.ndarray  # the observations that lie on it
+    axis: np.ndarray  # (m,) elevations or seconds
+    values: np.ndarray  # (J, m); NaN for a failure
+
+
+class OnDemand(Mapping[str, Item]):
+    """Makes an item each time it is asked for, since all of them at once can be large."""
+
+    def __init__(self, makers: Mapping[str, Callable[[], Item]]) -> None:
+        self._makers = makers
+
+    def __getitem__(self, name: str) -> Item:
+        return self._makers[name]()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+    def __repr__(self) -> str:
+        return f"<{', '.join(self._makers) or 'nothing yet'}>"
+
+
+def read_curves(batch: Batch) -> list[WellCurve]:
+    table = read_result(batch, "curves")
+    curves, first = [], 0
+    for saved in batch.curves():
+        axis, rows = np.array(saved["axis"]), np.array(saved["rows"], dtype=int)
+        values = table[:, first : first + len(axis)]
+        fields: dict[str, Any] = saved | {"axis": axis, "rows": rows, "values": values}
+        curves.append(WellCurve(**fields))
+        first += len(axis)
+    return curves
+
+
+class Iteration:
+    """One simulated ensemble of J particles. Index 0 is the prior."""
+
+    def __init__(self, index: int, batch: Batch, summary: dict[str, Any]) -> None:
+        step = batch.step() or {}
+        self._batch = batch
+        self._summary = summary
+        self.index = index
+        self.t: float = step["t"]
+        self.alpha: float | None = step["alpha"]  # of the update that led here
+        self.inflation: float | None = step["inflation"]
+        self.misfit: float = summary["misfit"]
+        self.failed: dict[str, int] = summary["failed"]
+        self.core_hours: float = summary["core_hours"]
+
+    def __repr__(self) -> str:
+        return f"<Iteration {self.index}: t = {self.t:.3g}, misfit = {self.misfit:.3g}>"
+
+    @property
+    def particles(self) -> np.ndarray:
+        """(J, n) white noise."""
+        return read_particles(self._batch)
+
+    @cached_property
+    def predictions(self) -> np.ndarray:
+        """(J, d) in the observation table's row order; a row of NaN for a failure."""
+        return read_result(self._batch, "predictions")
+
+    @cached_property
+    def succeeded(self) -> np.ndarray:
+        return np.array([record["reason"] is None for record in self._summary["particles"]])
+
+    @property
+    def starts(self) -> list[str]:
+        """What each particle's natural state started from, such as "cold"."""
+        return [record["start"] for record in self._summary["particles"]]
+
+    @cached_property
+    def values(self) -> Mapping[str, np.ndarray]:
+        """Each named value of the prior, with the particles along the first axis."""
+        names = value_names(self._batch)
+        return OnDemand({n: partial(read_result, self._batch, value_table(n)) for n in names})
+
+    @cached_property
+    def curves(self) -> list[WellCurve]:
+        return read_curves(self._batch)
+
+    @property
+    def temperature(self) -> np.ndarray | None:
+        """(J, cells) in the natural state; kept for the first and last ensembles."""
+        if "temperature" not in result_names(self._batch):
+            return None
+        return read_result(self._batch, "temperature")
+
+
+class Forecast:
+    """A scenario, simulated for each successful particle of the last ensemble."""
+
+    def __init__(self, batch: Batch, summary: dict[str, Any], particle_count: int) -> None:
+        self._batch = batch
+        self._summary = summary
+        self._step = batch.step() or {}
+        self.name: str = self._step["name"]
+        self.failed: dict[str, int] = summary["failed"]
+        self.succeeded = np.zeros(particle_count, dtype=bool)
+        for record in summary["particles"]:
+            self.succeeded[record["particle"]] = record["reason"] is None
+
+    def __repr__(self) -> str:
+        return f"<Forecast {self.name}: {self.succeeded.sum()} of {self._step['count']} succeeded>"
+
+    @cached_property
+    def curves(self) -> list[WellCurve]:
+        return read_curves(self._batch)
+
+
+class StoredRun:
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+        self.path = folder.path
+        self.converged = folder.has_converged  # first, so that it never runs ahead of the rest
+        self.iterations = [
+            Iteration(index, batch, summary)
+            for index, batch in enumerate(folder.iterations())
+            if (summary := batch.summary())
+        ]
+        finished = [
+            Forecast(batch, summary, len(self.iterations[-1].succeeded))
+            for batch in folder.forecasts()
+            if self.converged and (summary := batch.summary())
+        ]
+        self.forecasts = {forecast.name: forecast for forecast in finished}
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {len(self.iterations)} ensembles>"
+
+    @cached_property
+    def problem(self) -> Problem:
+        return load_problem(self._folder.problem_folder)
+
+    def coverage(self) -> float | None:
+        """The share of true log-permeabilities in the last ensemble's central 95 %."""
+        truth = (self.problem.truth or {}).get("log_permeability")
+        if truth is None or not self.iterations:
+            return None
+        last = self.iterations[-1]
+        spread = Spread.of(last.values["log_permeability"][last.succeeded])
+        return float(spread.covers(truth).mean())
