@@ -1,12 +1,13 @@
 """Reading the files that users type, however their editor saved them."""
 
-import codecs
+import math
 import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
+from charset_normalizer import from_bytes
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from orchestrator.errors import InputError, suggest
@@ -14,13 +15,11 @@ from orchestrator.errors import InputError, suggest
 MEGABYTE = 1_000_000
 MAX_SETTINGS_BYTES = 5 * MEGABYTE
 
-_MOST_REPAIRS = 1000
-_ODD_SPACES = re.compile("[\u00a0\u2000-\u200b\u202f\u2060\u3000\ufeff]+")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+# Unrestricted, the library takes short Windows-1252 files for other code pages.
+_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+# Text pasted from a web page has spaces that only look plain. Those in quotes stay as typed.
+_QUOTED_OR_ODD_SPACE = re.compile(
+    r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\u00a0\u2000-\u200b\u202f\u2060\u3000\ufeff]"""
 )
 
 
@@ -32,6 +31,7 @@ def bundled(folder: str) -> Path:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """A file's content, refused if it has more than `limit` bytes."""
     try:
         if (size := path.stat().st_size) > limit:
             raise InputError(
@@ -47,46 +47,28 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int) -> str:
     """The text of a UTF-8, UTF-16 or Windows-1252 file, with plain line ends."""
-    raw = read_bytes(path, limit)
-    for encoding in _likely_encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
+    found = from_bytes(read_bytes(path, limit), cp_isolation=_ENCODINGS, threshold=math.inf)
+    # The library ranks readings by their likeness to prose, which tables lack.
+    for match in sorted(found, key=lambda match: min(_ENCODINGS.index(match.encoding), 2)):
+        if "\0" not in (text := str(match)):
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
 
 
-def _likely_encodings(raw: bytes) -> tuple[str, ...]:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if raw.startswith(mark):
-            return (encoding,)
-    head = raw[:200]
-    if head.count(0) > len(head) / 4:
-        return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
-    return ("utf-8", "cp1252")
-
-
 def read_toml(path: Path) -> dict[str, Any]:
-    lines = read_text(path, MAX_SETTINGS_BYTES).split("\n")
-    for _repair in range(_MOST_REPAIRS):
-        try:
-            return tomllib.loads("\n".join(lines))
-        except RecursionError:
-            raise InputError(f"{path}: not valid TOML: it is nested too deeply.") from None
-        except tomllib.TOMLDecodeError as error:
-            reason, _, place = str(error).rpartition(" (at ")
-        row, column = [int(n) - 1 for n in re.findall(r"\d+", place)] or [len(lines) - 1, 0]
-        line = lines[row]
-        # Text pasted from a web page has spaces that look plain. Only those that TOML trips on
-        # are replaced, so that names stay as they were typed.
-        if not (odd := _ODD_SPACES.match(line, column)):
-            break
-        lines[row] = f"{line[:column]} {line[odd.end() :]}"
+    """A TOML file's tables. A fault is refused with its line and its likely mend."""
+    text = read_text(path, MAX_SETTINGS_BYTES)
+    try:
+        return tomllib.loads(_QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text))
+    except RecursionError:
+        raise InputError(f"{path}: not valid TOML: it is nested too deeply.") from None
+    except tomllib.TOMLDecodeError as error:
+        reason, _, place = str(error).rpartition(" (at ")
+    lines = text.split("\n")
+    row = int((re.findall(r"\d+", place) or [len(lines)])[0])
     raise InputError(
-        f"{path}, line {row + 1}: not valid TOML: {reason} in `{line.strip()[:80]}`. "
-        f"{_toml_mend(line, reason)}"
+        f"{path}, line {row}: not valid TOML: {reason} in `{lines[row - 1].strip()[:80]}`. "
+        f"{_toml_mend(lines[row - 1], reason)}"
     )
 
 

@@ -77,7 +77,7 @@ def _read_column(
     if any(cell != "" for cell in cells) and not is_dated:
         units = table.units(column, units)
     order: str = table.options.date_order or ""
-    if not order and len(orders := dates.date_orders(set(texts))) == 1:
+    if not order and len(orders := set(map(dates.proven_order, set(texts))) - {""}) == 1:
         order = orders.pop()
     elif not order and orders:
         choice = 'date_order = "dmy" or "mdy"'
