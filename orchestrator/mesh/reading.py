@@ -33,7 +33,8 @@ def read_mesh(path: Path) -> Mesh:
     try:
         if path.suffix == SUFFIX:
             return BlockMesh(BlockGrid.read(path))
-        points, cells = _read_gmsh(path) if path.suffix.lower() == ".msh" else _read_exodus(path)
+        is_gmsh = path.suffix.lower() in (".msh", ".msh2", ".msh4")  # as PETSc knows them
+        points, cells = _read_gmsh(path) if is_gmsh else _read_exodus(path)
     except Exception as error:  # the parsers raise whatever they meet
         raise InputError(
             f"{path}: not a readable gmsh (.msh) or ExodusII (.exo) mesh ({error!r:.200}). "

@@ -21,6 +21,7 @@ from orchestrator.observe.placing import (
 from orchestrator.observe.probes import CELL_QUANTITIES, TIME_TOLERANCE, Probe, Requests
 from orchestrator.observe.sources import SourceFinder, feed_cells, mesh_axes
 from orchestrator.tables.well import Well
+from orchestrator.waiwera.fields import with_fields
 from orchestrator.waiwera.model import Model, as_list, lookup
 from orchestrator.waiwera.output import Output, OutputError
 
@@ -39,12 +40,8 @@ class RequiredOutput:
 
     def added_to(self, model: Model) -> dict[str, Any]:
         """The model's "output", with what is missing added. Its time steps do not change."""
-        output = dict(model["output"]) if isinstance(model.get("output"), Mapping) else {}
+        output = with_fields(model, {"fluid": CELL_QUANTITIES, "source": ("rate", "enthalpy")})
         output["final"] = True
-        for kind, needed in (("fluid", CELL_QUANTITIES), ("source", ("rate", "enthalpy"))):
-            chosen = lookup(output, "fields", kind)
-            if chosen is not None and "all" not in (chosen := as_list(chosen)):
-                output["fields"] = {**output["fields"], kind: [*dict.fromkeys([*chosen, *needed])]}
         if self.times is not None:
             output["initial"] = True
             if not self._on_checkpoints(model, self.times):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from orchestrator.mesh.locate import find_cells
 from orchestrator.tables.text import folded, name_pattern, squeezed
 from orchestrator.tables.well import Well
 from orchestrator.waiwera.model import NO_CELL, Model, as_list, cells_of_source, sources
+from orchestrator.waiwera.sources import is_heat, produces
 
 
 def mesh_axes(mesh: Mesh, model: Model | None) -> list[int]:
@@ -69,9 +69,9 @@ class SourceFinder:
         for source in sources(model):
             cells = cells_of_source(source, model, self._mesh)
             owner = self._owner(source.get("name") or "")
-            if owner and source.get("component") != "energy":
+            if owner and not is_heat(source, model):
                 named.setdefault(owner, []).extend(enumerate(cells, count))
-            elif not self._wells_at.keys().isdisjoint(cells) and _produces(source):
+            elif not self._wells_at.keys().isdisjoint(cells) and produces(source, model):
                 for number, cell in enumerate(cells, count):
                     for well in self._wells_at.get(cell, ()):
                         placed.setdefault(well, []).append((number, cell))
@@ -99,18 +99,6 @@ def _is_distinctive(well: str) -> bool:
 
 def _unspaced(name: str) -> str:
     return squeezed(re.sub(r"(?<=\d)[\W_]+(?=\d)", "x", name))
-
-
-def _produces(source: Mapping[str, Any]) -> bool:
-    if source.get("component") == "energy" or source.get("direction") in ("injection", "in"):
-        return False
-    if source.get("deliverability") is not None:
-        return True
-    rate = source.get("rate")
-    if isinstance(rate, Mapping):
-        rate = rate.get("time")
-    rates = [row[-1] if isinstance(row, list) else row for row in as_list(rate)]
-    return any(rate < 0 for rate in rates)
 
 
 def with_feeds_from_sources(mesh: Mesh, wells: Mapping[str, Well], model: Model) -> dict[str, Well]:

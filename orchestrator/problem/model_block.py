@@ -75,7 +75,9 @@ class ModelBlock(Block):
             in_use = rock_types_in_use(model, context.mesh, rock_key) if rock_key else None
             earlier = {c.member.identity: n for n, c in enumerate(known)}
             earlier |= {c.member.name: n for n, c in enumerate(known) if c.member.name_is_unique}
-            for index, (member, entry) in enumerate(zip(members(entries), entries, strict=True)):
+            for index, (member, entry) in enumerate(
+                zip(members(entries, model), entries, strict=True)
+            ):
                 by_name = earlier.get(member.name) if member.name_is_unique else None
                 if (number := earlier.get(member.identity, by_name)) is None:
                     number = len(known)

@@ -177,13 +177,17 @@ def source_names(model: Model, mesh: Mesh) -> list[str]:
     return [source.get("name") or "" for source, _ in _each_source(model, mesh)]
 
 
+def placed_cells(entry: Model, model: Model, mesh: Mesh) -> np.ndarray:
+    """The cells that an entry, such as a rock type, lists under "cells" or reaches by "zones"."""
+    zoned = [zone_cells(model, mesh, zone) for zone in as_list(entry.get("zones"))]
+    return np.concatenate([np.array(as_list(entry.get("cells")), dtype=np.int64), *zoned])
+
+
 def cell_rock_types(model: Model, mesh: Mesh) -> np.ndarray:
-    """(N,) the index in `rock.types` of each cell's rock; -1 for Waiwera's default rock."""
+    """(N,) the index in `rock.types` of each cell's own rock; -1 for Waiwera's default rock."""
     of_cell = np.full(mesh.cell_count, -1)
     for index, rock in enumerate(rock_types(model)):  # where two claim a cell, the later wins
-        of_cell[np.array(as_list(rock.get("cells")), dtype=np.int64)] = index
-        for zone in as_list(rock.get("zones")):
-            of_cell[zone_cells(model, mesh, zone)] = index
+        of_cell[placed_cells(rock, model, mesh)] = index
     return of_cell
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from orchestrator.waiwera.output import OutputError, open_output
 
-_STATE_FIELDS = ("fluid_pressure", "fluid_temperature", "fluid_region")
+_STATE_FIELDS = ("fluid_pressure", "fluid_region")
 
 
 def check_state(path: Path) -> np.ndarray:
@@ -14,7 +14,8 @@ def check_state(path: Path) -> np.ndarray:
     with open_output(path) as output:
         if not len(output.times):
             raise OutputError(f"{path.name} holds no results")
-        for name in _STATE_FIELDS:
+        # An isothermal model has no temperature.
+        for name in (*_STATE_FIELDS, *{"fluid_temperature"}.intersection(output.cell_field_names)):
             try:
                 values = output.last_cell_field(name)
             except (IndexError, ValueError):

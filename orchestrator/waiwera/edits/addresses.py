@@ -8,6 +8,7 @@ from typing import Any
 
 from orchestrator.errors import suggest
 from orchestrator.waiwera.model import Model, as_list
+from orchestrator.waiwera.sources import is_heat
 
 Place = tuple[str | int, ...]
 
@@ -25,7 +26,7 @@ class Member:
 Address = tuple[str | int | Member, ...]
 
 
-def members(entries: Sequence[Any]) -> list[Member]:
+def members(entries: Sequence[Any], model: Model | None = None) -> list[Member]:
     """What identifies each entry of a list: its name and cells, and its place among its twins."""
     tables = [entry if isinstance(entry, Mapping) else {} for entry in entries]
     names = [str(table.get("name") or "") for table in tables]
@@ -33,9 +34,8 @@ def members(entries: Sequence[Any]) -> list[Member]:
     found = []
     for index, (name, table) in enumerate(zip(names, tables, strict=True)):
         # One cell often has both a heat source and a mass source, with no names.
-        is_heat = table.get("component") == "energy"
         where = (*as_list(table.get("cell")), *as_list(table.get("cells")))
-        twin = (name, where, tuple(as_list(table.get("zones"))), is_heat)
+        twin = (name, where, tuple(as_list(table.get("zones"))), is_heat(table, model or {}))
         seen[twin] += 1
         unique = bool(name) and counts[name] == 1
         label = name if unique else f"{name} #{index}".lstrip()
@@ -60,19 +60,21 @@ def expand(model: Model, path: Sequence[str | int]) -> list[tuple[Address, Any]]
         found = [
             ((*address, taken), value)
             for address, parent in found
-            for taken, value in _take(parent, step, describe(address) or "the model")
+            for taken, value in _take(parent, step, describe(address) or "the model", model)
         ]
     return found
 
 
-def _take(parent: Any, step: str | int, place: str) -> list[tuple[str | int | Member, Any]]:
+def _take(
+    parent: Any, step: str | int, place: str, model: Model
+) -> list[tuple[str | int | Member, Any]]:
     if isinstance(parent, Mapping):
         if step not in parent:
             raise LookupError(f'{place} has no "{step}". {suggest(str(step), parent)}')
         return [(step, parent[step])]
     if not isinstance(parent, list):
         raise LookupError(f'{place} is {parent!r}, which has no "{step}". Shorten the path.')
-    listed = members(parent)
+    listed = members(parent, model)
     if isinstance(step, int):
         if not 0 <= step < len(parent):
             raise LookupError(f"{place} has {len(parent)} entries. Count them from 0.")
@@ -133,7 +135,7 @@ class Editor:
 
     def _position(self, place: Place, entries: list[Any], member: Member) -> int | None:
         if place not in self._positions:
-            listed = list(enumerate(members(entries)))
+            listed = list(enumerate(members(entries, self._original)))
             self._positions[place] = {found.identity: index for index, found in listed}
             self._positions[place] |= {m.name: index for index, m in listed if m.name_is_unique}
         positions = self._positions[place]

@@ -1,0 +1,66 @@
+"""The edit that gives each cell a permeability of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.mesh import Mesh
+from orchestrator.waiwera import rocks
+from orchestrator.waiwera.edits import Edit
+from orchestrator.waiwera.edits.addresses import Editor
+from orchestrator.waiwera.edits.rock_types import scaled
+from orchestrator.waiwera.model import Model, as_list, cell_rock_types, lookup, rock_types
+
+
+@dataclass(frozen=True)
+class CellPermeability(Edit):
+    """The value is (N,) or (N, 3): decades added to each cell's, or its MINC fractures', own.
+
+    Each cell that changes gets a copy of its rock type, listed last so that it wins.
+    """
+
+    mesh: Mesh
+
+    def apply(self, editor: Editor, value: np.ndarray) -> None:
+        model, mesh = editor.model, self.mesh
+        shifts = np.broadcast_to(np.reshape(value, (mesh.cell_count, -1)), (mesh.cell_count, 3))
+        changed = shifts.any(axis=1)
+        if not changed.any():
+            return
+        types, hosts = [*rock_types(model)], cell_rock_types(model, mesh)
+        own = rocks.cell_values(model, mesh, "permeability")
+        # These would override the copies, so all their cells get one, and they lose the key.
+        for number in self._overriding(model, hosts):
+            changed |= (rocks.suppliers(model, mesh, "permeability") == number).any(axis=1)
+            types[number] = {k: v for k, v in types[number].items() if k != "permeability"}
+        factors = 10**shifts
+        new = (own * factors)[:, : mesh.dimension].tolist()
+        bare = [
+            {key: each for key, each in rock.items() if key not in ("name", "cells", "zones")}
+            for rock in (*rock_types(model), {})
+        ]
+        for cell in np.flatnonzero(changed).tolist():
+            rock, permeability = bare[hosts[cell]], new[cell]
+            if _changes_with_time(rock):
+                table = [row + row[-1:] * (4 - len(row)) for row in rock["permeability"]]
+                permeability = scaled(table, factors[cell].tolist())
+            types.append({**rock, "cells": [cell], "permeability": permeability})
+        editor.set(("rock",), {**lookup(model, "rock", default={}), "types": types})
+
+    def _overriding(self, model: Model, hosts: np.ndarray) -> set[int]:
+        """The rock types that give MINC fractures a permeability, or change one in time."""
+        fractures = rocks.suppliers(model, self.mesh, "permeability")
+        matrix = rocks.suppliers(model, self.mesh, "permeability", "matrix")[:, 0]
+        overriding = set(np.unique(fractures[fractures != hosts[:, None]]).tolist())
+        for _, _, cells in rocks.minc_rocks(model, self.mesh):
+            if (matrix[cells] == hosts[cells]).any() or overriding & set(matrix[cells].tolist()):
+                raise InputError(
+                    f"prior.{self.name}: it changes the permeability of MINC fractures, so the "
+                    "matrix needs a rock type of its own that states one. Add it to the model."
+                )
+        return overriding | {n for n, r in enumerate(rock_types(model)) if _changes_with_time(r)}
+
+
+def _changes_with_time(rock: Model) -> bool:
+    return any(isinstance(row, list) for row in as_list(rock.get("permeability")))
