@@ -1,6 +1,6 @@
 """Checking an input against the schema, and saying what is wrong with it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -14,8 +14,7 @@ _WAIWERA_ONLY = {
     "minc": "MINC (dual porosity)",
     "tracer": "tracers",
     "network": "source networks",
-    "separator": "separators",
-    "separator_pressure": "separators",
+    "separator_pressure": "limits on separated flows",
     "water": "limits on separated water",
     "steam": "limits on separated steam",
     "threshold": "deliverability thresholds",
@@ -23,24 +22,52 @@ _WAIWERA_ONLY = {
     "flux": "output of fluxes",
     "face_geometry": "output of face geometry",
 }
+_MOST_READ, _MOST_SHOWN = 20_000, 20
+
+Keys = tuple[int | str, ...]
+Fault = Mapping[str, Any]
 
 
 def understand(model: Mapping[str, Any]) -> Input:
-    """Raises InputError with a message that begins with the key."""
+    """The input with its defaults. InputError names each key that is wrong or not supported."""
     try:
         return Input.model_validate(model)
     except ValidationError as error:
-        faults = [(list(_keys(model, fault["loc"])), fault) for fault in error.errors()[:20]]
+        lines = [_describe(alike) for alike in _kinds(model, error.errors()[:_MOST_READ])]
+    if len(lines) == 1:
+        raise InputError(lines[0])
+    shown = [f"  {line.removesuffix(USE_WAIWERA).rstrip()}" for line in lines[:_MOST_SHOWN]]
+    if len(lines) > _MOST_SHOWN:
+        shown.append(f"  and {len(lines) - _MOST_SHOWN} more.")
+    if any(line.endswith(USE_WAIWERA) for line in lines):
+        shown.append(USE_WAIWERA)
+    raise InputError("\n".join([f"{len(lines)} things stop the built-in simulator:", *shown]))
+
+
+def _kinds(model: Mapping[str, Any], faults: Sequence[Fault]) -> Iterator[dict[Keys, Fault]]:
+    """The faults by their place, gathered so that a key that fails in every source comes once."""
+    placed = [
+        ((*_keys(model, fault["loc"]), *fault["loc"][-1:] * (fault["type"] == "missing")), fault)
+        for fault in faults
+    ]
     # Every form that a key may take reports its own fault. The deepest is the one that was meant.
-    first = faults[0][0]
-    keys, fault = max(
-        (pair for pair in faults if pair[0][: len(first)] == first),
-        key=lambda pair: (len(pair[0]), not pair[1]["type"].endswith("_type")),
-    )
-    if fault["type"] == "missing":
-        keys.append(fault["loc"][-1])
+    passed = {keys[:depth] for keys, _ in placed for depth in range(len(keys))}
+    by_names: dict[Keys, list[tuple[Keys, Fault]]] = {}
+    for keys, fault in placed:
+        if keys not in passed:
+            names = tuple(key for key in keys if isinstance(key, str))
+            by_names.setdefault(names, []).append((keys, fault))
+    for group in by_names.values():
+        _, meant = max(group, key=lambda pair: not pair[1]["type"].endswith("_type"))
+        yield {keys: fault for keys, fault in group if fault["type"] == meant["type"]}
+
+
+def _describe(alike: dict[Keys, Fault]) -> str:
+    keys, fault = next(iter(alike.items()))
     place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
-    raise InputError(f"{place}: {_explain(keys, fault)}")
+    named = max(depth for depth, key in enumerate(keys) if isinstance(key, str))
+    others = len({each[:named] for each in alike}) - 1
+    return f"{place}{f' (and {others} more)' if others else ''}: {_explain(keys, fault)}"
 
 
 def _keys(value: Any, location: tuple[int | str, ...]) -> Iterator[int | str]:
@@ -52,7 +79,7 @@ def _keys(value: Any, location: tuple[int | str, ...]) -> Iterator[int | str]:
             yield key
 
 
-def _explain(keys: list[int | str], fault: Mapping[str, Any]) -> str:
+def _explain(keys: Keys, fault: Fault) -> str:
     found = f"{fault['input']!r:.60}"
     names = [key for key in keys if isinstance(key, str)]
     if fault["type"] == "missing":

@@ -177,6 +177,10 @@ class Limiter(Section):
     averaging: Averaging | None = None
 
 
+class Separator(Section):
+    pressure: Annotated[list[Positive], _Listed, Field(min_length=1)] = [0.55e6]
+
+
 class Source(Section):
     name: str = ""
     cell: Cell | None = None
@@ -193,6 +197,7 @@ class Source(Section):
     deliverability: Deliverability | None = None
     direction: Annotated[Literal["production", "out", "injection", "in", "both"], _Folded] = "both"
     limiter: Limiter | None = None
+    separator: Annotated[Separator | None, _Switch] = None
     factor: float | Rows | FactorTable = 1.0
 
 

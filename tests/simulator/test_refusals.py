@@ -48,7 +48,6 @@ def refusal(folder, changes):
         (rock(porosty=0.2), "rock.types[0].porosty"),
         (rock(porosity=[[0, 0.1], [9, 0.2]]), "cannot change with time"),
         (rock(permeability=[[0, 1e-14], [9, 1e-15]]), "cannot change with time"),
-        (source(separator=True), "source[1].separator"),
         (source(limiter={"type": "steam"}), "not 'steam'"),
         (source(deliverability={"threshold": 5e5}), "thresholds"),
         (source(deliverability={"pressure": {"enthalpy": [[0, 1]]}}), "pressure.enthalpy"),
@@ -60,6 +59,23 @@ def test_what_is_not_simulated_is_refused_by_name_with_a_pointer_to_waiwera(fold
     message = refusal(folder, changes)
     assert words in message
     assert "use Waiwera itself" in message
+
+
+def test_all_that_is_refused_is_named_in_one_message_and_each_kind_once(folder):
+    changes = rock(porosity=[[0, 0.1], [9, 0.2]]) | {
+        "eos": {"name": "wse", "permeability_modifier": {}},
+        "source": [{"cell": cell, "rte": -1} for cell in range(8)],
+        "time": {"step": {"method": "directss"}},
+    }
+    heading, *lines, mend = refusal(folder, changes).splitlines()
+    assert "5 things" in heading and "use Waiwera itself" in mend
+    assert [line.split(":")[0].strip() for line in lines] == [
+        "eos.name",
+        "eos.permeability_modifier",
+        "rock.types[0].porosity",
+        "source[0].rte (and 7 more)",
+        "time.step.method",
+    ]
 
 
 @pytest.mark.parametrize(
