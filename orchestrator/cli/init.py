@@ -16,11 +16,15 @@ def init(
     ] = None,
     model: Annotated[
         Path | None,
-        typer.Option("--from", metavar="MODEL.json", help="Your Waiwera natural-state model."),
+        typer.Option(
+            "--from",
+            metavar="MODEL",
+            help="Your natural-state model: Waiwera's JSON, or a TOUGH2 or AUTOUGH2 data file.",
+        ),
     ] = None,
     production: Annotated[
         Path | None,
-        typer.Option(metavar="MODEL.json", help="A production model, to run as a second stage."),
+        typer.Option(metavar="MODEL", help="A production model, to run as a second stage."),
     ] = None,
     wells: Annotated[
         list[Path] | None,
@@ -34,24 +38,51 @@ def init(
         Path | None,
         typer.Option(metavar="FILE", help="The mesh, if it is not where the model says."),
     ] = None,
+    geometry: Annotated[
+        Path | None, typer.Option(metavar="GEO.dat", help="TOUGH2: the MULgraph geometry.")
+    ] = None,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="TOUGH2: a SAVE, INCON or listing file to start from."),
+    ] = None,
+    eos: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="TOUGH2: the fluid, such as EOS3, if the file omits it."),
+    ] = None,
+    split: Annotated[
+        bool, typer.Option("--split", help="TOUGH2: write a mesh that Waiwera can read.")
+    ] = False,
 ) -> None:
-    """Write a problem to edit, from your own Waiwera model or from an example."""
+    """Write a problem to edit, from your own Waiwera or TOUGH2 model, or from an example."""
     from orchestrator.problem import bundled_problems
     from orchestrator.problem.init import init_example, init_from_model
 
-    if model is not None and example is None:
-        notes = init_from_model(folder, model, wells or (), observations or (), production, mesh)
-    elif example is None or model is not None:
+    if (model is None) == (example is None):
         raise InputError(
-            "Give either --from MODEL.json or --example NAME. "
+            "Give either --from MODEL or --example NAME. "
             f"The examples are {', '.join(bundled_problems())}."
         )
-    elif production or wells or observations or mesh:
-        raise InputError(
-            "--production, --wells, --observations and --mesh go with --from. "
-            "Leave them out, and then edit the example's problem.toml."
-        )
+    if model is None:
+        if any((production, wells, observations, mesh, geometry, start, eos, split)):
+            raise InputError(
+                "--example takes no other option: they go with --from. "
+                "Leave them out, and then edit the example's problem.toml."
+            )
+        notes = init_example(folder, str(example))
+    elif geometry is None:
+        if start or eos or split:
+            raise InputError(
+                "--start, --eos and --split are for a TOUGH2 model. Give its --geometry too, "
+                "or leave them out for a Waiwera model."
+            )
+        notes = init_from_model(folder, model, wells or (), observations or (), production, mesh)
+    elif mesh:
+        raise InputError("A TOUGH2 model's mesh comes from --geometry. Leave out --mesh.")
     else:
-        notes = init_example(folder, example)
+        from orchestrator.problem.init_tough2 import init_from_tough2
+        from orchestrator.tough2.importing import Tough2Files
+
+        given = Tough2Files(model, geometry, start, production, eos, split)
+        notes = init_from_tough2(folder, given, wells or (), observations or ())
     for note in (*notes, f"Next: geoeki check {shlex.quote(str(folder))}"):
         typer.echo(note)

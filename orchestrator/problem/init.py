@@ -5,6 +5,7 @@ import shutil
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import bundled
@@ -13,17 +14,21 @@ from orchestrator.problem.consistency import check_against_mesh, check_layout
 from orchestrator.problem.document import bundled_problems
 from orchestrator.problem.files import PROBLEM_FILE, Files, find_beside, is_file, plain_path
 from orchestrator.problem.freezing import named_files
+from orchestrator.problem.init_summary import summary
 from orchestrator.problem.init_text import Names, problem_text
 from orchestrator.problem.problem import Problem, load_problem
 from orchestrator.store.files import replacing
 from orchestrator.waiwera.model import Model, lookup, mesh_filename, read_model
+
+if TYPE_CHECKING:  # PyTOUGH is slow to import
+    from orchestrator.tough2.importing import Imported
 
 
 def init_example(folder: Path, name: str) -> list[str]:
     """Copy a bundled problem with every file that it uses. Returns notes for the user."""
     if name not in (known := bundled_problems()):
         raise InputError(f'There is no bundled problem "{name}". {suggest(name, known)}')
-    _check_free(folder)
+    check_free(folder)
     problem = load_problem(bundled("problems") / name)
     copies = named_files(problem)
     if problem.settings.mesh.file:
@@ -39,12 +44,11 @@ def init_from_model(
     observations: Sequence[Path] = (),
     production: Path | None = None,
     mesh: Path | None = None,
+    imported: "Imported | None" = None,
 ) -> list[str]:
     """Copy the files as they are, and write a problem.toml for them. Returns notes for the user."""
-    _check_free(folder)
-    if observations and not wells:
-        raise InputError("Observations are placed by their wells. Give --wells too.")
-    natural = read_model(model)
+    check_free(folder)
+    natural = _read_waiwera_model(model)
     check_layout(natural, model)
     mesh = mesh or _named_by(model, "mesh.filename", mesh_filename(natural), ", or give --mesh")
     start = lookup(natural, "initial", "filename")
@@ -60,10 +64,18 @@ def init_from_model(
         start_file=name_of(_named_by(model, "initial.filename", start)) if start else None,
         wells=[*map(name_of, wells)],
         observations=[*map(name_of, observations)],
+        tough2=imported.settings(name_of) if imported else {},
     )
+    if imported and imported.differences:
+        name_of(imported.differences)
     geometry = read_mesh(mesh)
     check_against_mesh(natural, model, geometry, mesh.name)
-    text = problem_text(names, natural, geometry, model)
+    stages: list[Model] = [natural]
+    if production:
+        stages.append({k: v for k, v in read_model(production).items() if k != "initial"})
+        check_layout(stages[1], production)
+        check_against_mesh(stages[1], production, geometry, mesh.name)
+    text = problem_text(names, stages, geometry, model, steady=not imported or imported.steady)
 
     # Checked from the originals, so that messages name them and a refusal leaves nothing behind.
     table, files = tomllib.loads(text), Files([folder], copies)
@@ -78,14 +90,26 @@ def init_from_model(
         problem = Problem(table | {"wells": None, "observations": None}, files)
     _write(folder, copies, text)
 
-    notes = [f"Wrote {folder / PROBLEM_FILE}, and copied {', '.join(copies)}.", _summary(problem)]
+    notes = [f"Wrote {folder / PROBLEM_FILE}, beside {', '.join(copies)}.", *summary(problem)]
     notes += [f"Warning: {warning}" for warning in problem.warnings]
-    if production and not _same_mesh_name(natural, read_model(production)):
+    if production and not _same_mesh_name(*stages):
         notes.append(f"Warning: {production.name} names another mesh, but will use {mesh.name}.")
     return notes + ([f"Before it can run: {lack}"] if lack else [])
 
 
-def _check_free(folder: Path) -> None:
+def _read_waiwera_model(path: Path) -> Model:
+    try:
+        return read_model(path)
+    except InputError:
+        if is_file(path) and path.name.lower().endswith((".dat", ".dat.gz")):
+            raise InputError(
+                f"{path}: this is not Waiwera's JSON. For a TOUGH2 or AUTOUGH2 model, give its "
+                "MULgraph geometry too, with --geometry."
+            ) from None
+        raise
+
+
+def check_free(folder: Path) -> None:
     if is_file(folder):
         raise InputError(f"{folder}: this is a file. Name a folder for the new problem.")
     if is_file(folder / PROBLEM_FILE):
@@ -121,24 +145,6 @@ def _add_copy(copies: dict[str, Path], path: Path, folder: Path) -> str:
 
 def _differs(place: Path, path: Path) -> bool:
     return place.exists() and not (is_file(place) and filecmp.cmp(place, path, shallow=False))
-
-
-def _summary(problem: Problem) -> str:
-    def count(block: str, noun: str) -> str:
-        number = len(problem.about[block].labels or [block])
-        return f"{number:,} {noun}{'s' * (number > 1)}"
-
-    nouns = {
-        "permeability": ("the permeability of", "rock type"),
-        "upflow": ("the rate of", "hot source"),
-    }
-    parts = [
-        f"{what} {count(block, noun)}"
-        for block, (what, noun) in nouns.items()
-        if block in problem.about
-    ]
-    text = f"Uncertain, about the model's own values: {' and '.join(parts)}."
-    return text if "upflow" in problem.about else f"{text} No source looks like hot upflow."
 
 
 def _write(folder: Path, copies: Mapping[str, Path], text: str) -> None:

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
+from scipy.spatial.distance import cdist
 
+from orchestrator.mesh import Mesh
 from orchestrator.priors import About, Context, Node
 from orchestrator.problem.model_block import Chosen, ModelBlock, Names, deviation
 from orchestrator.waiwera.edits.addresses import Address, Member, describe, expand
@@ -25,6 +27,8 @@ _UNITS = {
     "enthalpy": "J/kg",
 }
 _DEFAULT_ENTHALPY = 83.9e3
+_JITTER = 1e-9  # two sources may share a cell
+_MOST_CORRELATED = 5000
 
 
 class _Numbers(ModelBlock):
@@ -38,9 +42,12 @@ class _Numbers(ModelBlock):
 
     @model_validator(mode="after")
     def _has_one_spread(self) -> Self:
+        self.check_spread()
+        return self
+
+    def check_spread(self) -> None:
         if (self.std is None) == (self.log_std is None):
             raise ValueError("give one of std (in the model's unit) and log_std (in decades).")
-        return self
 
     def node(
         self,
@@ -48,23 +55,34 @@ class _Numbers(ModelBlock):
         numbers: Mapping[Address, Any],
         unit: str = "",
         limits: tuple[float, float] = (-np.inf, np.inf),
+        nearness: np.ndarray | None = None,
     ) -> Node:
-        """`limits` are those of physics. A table in time is moved or scaled as a whole."""
+        """`limits` are those of physics. A table in time is moved or scaled as a whole.
+
+        `nearness` is the (n, n) correlation of what the numbers do not all have in common.
+        """
         low = limits[0] if self.low is None else max(self.low, limits[0])
         high = limits[1] if self.high is None else min(self.high, limits[1])
         centres = np.array([self._centre(context, *item, low, high) for item in numbers.items()])
-        if self.log_std is None:
+        if self.std:
             below, above = low - centres, high - centres
         else:
             with np.errstate(divide="ignore"):
                 ends = np.log10(np.maximum(np.array([[low], [high]]) / centres, 0))
             below, above = np.sort(ends, axis=0)
+        size = len(centres) if self.std or self.log_std else 0
         own = np.sqrt(1 - self.correlation)
         common = np.sqrt(1 + (len(centres) - 1) * self.correlation) - own
 
+        root = None
+        if nearness is not None:
+            root = np.linalg.cholesky(self.correlation + own**2 * nearness + _JITTER * np.eye(size))
+
         def compute(white: np.ndarray, values: Any) -> np.ndarray:
-            mixed = own * white + common * white.mean()
-            shift = deviation(mixed, self.std or self.log_std, below, above)
+            shift = 0.0
+            if size:  # else only their total is uncertain
+                mixed = own * white + common * white.mean() if root is None else root @ white
+                shift = deviation(mixed, self.std or self.log_std, below, above)
             drawn = np.clip(centres + shift if self.std else centres * 10**shift, low, high)
             return drawn if len(drawn) > 1 else drawn[0]
 
@@ -72,9 +90,7 @@ class _Numbers(ModelBlock):
         self.add_edit(context, edit)
         labels = tuple(map(_label, numbers)) if len(numbers) > 1 else None
         bounds = (low, high) if np.isfinite([low, high]).all() else None
-        return Node(
-            compute, About("list" if labels else "scalar", unit, labels, bounds), len(centres)
-        )
+        return Node(compute, About("list" if labels else "scalar", unit, labels, bounds), size)
 
     def _centre(
         self, context: Context, address: Address, value: Any, low: float, high: float
@@ -88,7 +104,7 @@ class _Numbers(ModelBlock):
         if not found:
             raise context.error("", f"{place} is not a number, but {value!r:.60}. {mend}.")
         centre = float(max(found, key=abs))
-        if centre == 0 and self.log_std:
+        if centre == 0 and not self.std:
             raise context.error(
                 "log_std", f"{place} is 0, and cannot be scaled. {mend}, or use std."
             )
@@ -142,9 +158,26 @@ class ModelSource(_Numbers):
     sources: Names = Field(min_length=1)
     exclude: Names = Field(default_factory=list)
     min_enthalpy: float | None = Field(default=None, gt=0)
+    heat: StrictBool = False
+    total_log_std: float | None = Field(default=None, gt=0, le=5)
+    correlation_length: float | None = Field(default=None, gt=0)
+
+    def check_spread(self) -> None:
+        if self.total_log_std is None:
+            return super().check_spread()
+        if self.property != "rate" or {self.std, self.low, self.high} != {None}:
+            raise ValueError("total_log_std is for rates, and takes no std, low or high.")
+        if self.correlation or (self.correlation_length and not self.log_std):
+            raise ValueError(
+                "with total_log_std, the shares take log_std and correlation_length. Give "
+                "log_std if they are uncertain, and leave out correlation."
+            )
+        return None
 
     def build(self, context: Context) -> Node:
         chosen = self.choose(context, self.sources, self.exclude)
+        if self.heat and not (chosen := [c for c in chosen if _adds_heat(c)]):
+            raise context.error("heat", "none of these sources adds heat alone. Choose others.")
         if self.min_enthalpy is not None:
             first = self.models(context)[0]
             chosen = [
@@ -160,15 +193,62 @@ class ModelSource(_Numbers):
         numbers: dict[Address, Any] = {
             ("source", c.member, self.property): c.entry.get(self.property, default) for c in chosen
         }
+        nearness = self._nearness(context, chosen)
         if self.property == "enthalpy":
-            return self.node(context, numbers, _UNITS["enthalpy"], (0.0, np.inf))
+            return self.node(context, numbers, _UNITS["enthalpy"], (0.0, np.inf), nearness)
         heat = {c.entry.get("component") == "energy" for c in chosen}
         if len(heat) > 1:
             raise context.error("sources", "these mix heat and mass. Give each its own block.")
-        node = self.node(context, numbers, "W" if True in heat else "kg/s")
+        node = self.node(context, numbers, "W" if True in heat else "kg/s", nearness=nearness)
+        if self.total_log_std:
+            node = self._with_total(context, node, chosen, self.total_log_std)
         if all(is_upflow(c.entry, 0) for c in chosen):
             _add_upflow_map(context, chosen)
         return node
+
+    def _nearness(self, context: Context, chosen: list[Chosen]) -> np.ndarray | None:
+        if self.correlation_length is None:
+            return None
+        if len(chosen) > _MOST_CORRELATED:
+            raise context.error(
+                "correlation_length",
+                f"it takes {_MOST_CORRELATED:,} sources, not {len(chosen):,}. Choose fewer.",
+            )
+        places = np.array([source_position(c.entry, c.model, context.mesh) for c in chosen])
+        if np.isnan(places).any():
+            name = chosen[np.isnan(places[:, 0]).argmax()].member.label
+            raise context.error("correlation_length", f'"{name}" has no cell. Exclude it.')
+        return np.exp(-cdist(places, places) / self.correlation_length)
+
+    def _with_total(
+        self, context: Context, pattern: Node, chosen: list[Chosen], log_std: float
+    ) -> Node:
+        """`pattern` gives the shares, and one more unknown, the last, gives their sum."""
+        cells = [len(cells_of_source(c.entry, c.model, context.mesh)) for c in chosen]
+        own = np.ravel(pattern.compute(np.zeros(pattern.size), {}))
+        if not ((own > 0).all() or (own < 0).all()):
+            raise context.error(
+                "total_log_std", "these rates are not all of one sign. Give each its own block."
+            )
+
+        def compute(white: np.ndarray, values: Any) -> np.ndarray:
+            shares = pattern.compute(white[:-1], values)
+            return shares * (
+                10 ** (log_std * white[-1]) * (own @ cells / (np.ravel(shares) @ cells))
+            )
+
+        return Node(compute, pattern.about, pattern.size + 1)
+
+
+def source_position(source: Model, model: Model, mesh: Mesh) -> np.ndarray:
+    """The mean of the centres of a source's cells; NaN if it has none."""
+    cells = [cell for cell in cells_of_source(source, model, mesh) if cell != NO_CELL]
+    return mesh.centroids[cells].mean(axis=0) if cells else np.full(mesh.dimension, np.nan)
+
+
+def _adds_heat(source: Chosen) -> bool:
+    rate = source.entry.get("rate")
+    return source.entry.get("component") == "energy" and isinstance(rate, int | float) and rate > 0
 
 
 def is_upflow(source: Model, min_enthalpy: float) -> bool:

@@ -7,7 +7,7 @@ a fault or an intersection moves with its parent, and no rock type crosses its p
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, StrictBool, ValidationError, model_validator
 
 from orchestrator.errors import suggest
 from orchestrator.inputs import Settings
@@ -18,6 +18,7 @@ from orchestrator.waiwera.edits.rock_types import RockTypePermeability
 from orchestrator.waiwera.model import log_permeabilities, rock_permeability
 
 _CLAY_LOG_STD = 0.25
+SEALED = log_permeabilities([[0.0]])[0, 0]
 
 
 class Rule(Settings):
@@ -48,6 +49,7 @@ class ModelPermeability(ModelBlock):
     high: float | None = Field(default=None, lt=0)
     horizontal_correlation: float = Field(default=0.8, gt=-1, lt=1)
     vertical_correlation: float = Field(default=0.5, gt=-1, lt=1)
+    tie_horizontal: StrictBool = False
     rules: dict[str, Rule] = Field(default_factory=dict)
 
     def build(self, context: Context) -> Node:
@@ -64,12 +66,20 @@ class ModelPermeability(ModelBlock):
         low, high = self.low or -np.inf, self.high or np.inf
         self._check_centres(context, chosen, centres, counts, rules, parents)
 
-        # Each direction's own white noise; a direction that the model omits repeats the last.
-        directions = np.minimum(np.arange(3), counts[:, None] - 1)
-        slots = (np.cumsum(counts) - counts)[:, None] + directions
-        mixing = np.array([self._mixing(context, count) for count in (1, 2, 3)])[counts - 1]
+        # A direction that the model omits repeats the last, and a tied y repeats x.
+        tied = (counts == 3) & (centres[:, 0] == centres[:, 1]) & ~follows[:, 0]
+        tied &= self.tie_horizontal and context.mesh.dimension == 3
+        directions = np.where(tied[:, None], [0, 0, 2], np.minimum(range(3), counts[:, None] - 1))
+        unknowns = counts - tied
+        slots = np.where(tied[:, None], [0, 0, 1], directions)
+        slots += (np.cumsum(unknowns) - unknowns)[:, None]
+        mixing = np.array([self._mixing(context, count) for count in (1, 2, 3)])[unknowns - 1]
+        mixing[tied, 1] = 1, 0, 0
         mixing[generations > 0] = np.eye(3)
-        isotropic = counts[:, None] == 1
+        # Directions that share a value must each keep to their side of the parent.
+        alike = directions[:, :, None] == directions[:, None, :]
+        alike[counts == 2] = np.eye(3)
+        sealed = centres == SEALED
 
         def compute(white: np.ndarray, values: Any) -> np.ndarray:
             mixed = np.einsum("tij,tj->ti", mixing, white[slots])
@@ -78,11 +88,13 @@ class ModelPermeability(ModelBlock):
                 rows = generations == generation
                 parent, side = result[parents[rows]], sides[rows]
                 moved = np.where(follows[rows], parent - centres[parents[rows]], 0.0)
-                parent = np.where(isotropic[rows], parent.min(axis=1, keepdims=True), parent)
+                parent = np.where(alike[rows], parent[:, None, :], np.inf).min(axis=2)
                 floor, ceiling = np.where(side > 0, parent, low), np.where(side < 0, parent, high)
                 middle = np.clip(centres[rows] + moved, floor, ceiling)
                 shift = deviation(mixed[rows], stds[rows], floor - middle, ceiling - middle)
                 result[rows] = np.clip(middle + shift, floor, ceiling)
+                if self.low:
+                    result[sealed] = SEALED
             return np.take_along_axis(result, directions, axis=1)
 
         addresses = [("rock", "types", rock.member, "permeability") for rock in chosen]
@@ -90,7 +102,7 @@ class ModelPermeability(ModelBlock):
         labels = tuple(rock.member.label for rock in chosen)
         bounds = (low, high) if self.low and self.high else None
         about = About("list", "log10 m2", labels, bounds, "rock_types")
-        return Node(compute, about, int(counts.sum()))
+        return Node(compute, about, int(unknowns.sum()))
 
     def _mixing(self, context: Context, count: int) -> np.ndarray:
         """Takes the white noise of a rock type with `count` directions to correlated normals."""
@@ -161,7 +173,7 @@ class ModelPermeability(ModelBlock):
         ):
             name = f'"{rock.member.label}"'
             for key, limit, sign in (("low", self.low, -1), ("high", self.high, 1)):
-                if limit and (sign * (centre - limit) > 0).any():
+                if limit and (sign * (centre[centre != SEALED] - limit) > 0).any():
                     raise context.error(
                         key,
                         f"{name} has log10 permeabilities of {np.round(centre, 2).tolist()}, "

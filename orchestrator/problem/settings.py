@@ -34,6 +34,21 @@ class StageSettings(Settings):
         return {NATURAL_STATE: self.natural_state, **later}
 
 
+class Tough2Settings(Settings):
+    """The TOUGH2 files that the stages were imported from, kept for `export` to write back."""
+
+    natural_state: str
+    production: str | None = None
+    geometry: str
+    extra_precision: list[str] = Field(default_factory=list)  # AUTOUGH2's .pdat files
+    eos: str
+    split: StrictBool = False
+
+    def files(self) -> list[str]:
+        named = (self.natural_state, self.production, self.geometry, *self.extra_precision)
+        return [name for name in named if name]
+
+
 class TruthSettings(Settings):
     file: str | None = None
     noise: float | None = Field(default=None, gt=0, lt=1)
@@ -59,6 +74,7 @@ class ProblemSettings(Settings):
     extends: None = None  # followed before this is checked; here so that a misspelling is named
     mesh: MeshSettings
     stages: StageSettings
+    tough2: Tough2Settings | None = None
     model: dict[str, Any] = Field(default_factory=dict)
     prior: dict[str, Any] = Field(min_length=1)
     wells: WellSettings | None = None

@@ -149,7 +149,7 @@ def _join_coordinates(
     moved = np.flatnonzero(lengths > _NEAR)
     first = int(moved[0]) if len(moved) else len(lengths) - 1
     sideways = first < 2 and -steps[first, 2] < 0.3 * lengths[first]
-    if sideways or -offsets[:, 2].min() < _NEAR:
+    if sideways or (-offsets[:, 2].min() < _NEAR and not survey.varies("depth")):
         raise survey.table.refuse(
             int(survey.rows[first]),
             f"{survey.name} is already placed {lengths[first]:,.0f} m from here, and this "

@@ -1,0 +1,32 @@
+"""Writing a new problem around a TOUGH2 or AUTOUGH2 model."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from orchestrator.errors import InputError
+from orchestrator.problem.init import check_free, init_from_model
+from orchestrator.tough2.importing import Tough2Files, import_model
+
+
+def init_from_tough2(
+    folder: Path, given: Tough2Files, wells: Sequence[Path] = (), observations: Sequence[Path] = ()
+) -> list[str]:
+    """Import the model as Waiwera input, and write a problem for that. Returns notes."""
+    check_free(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        imported = import_model(given, Path(scratch))
+        if not wells and imported.wells:
+            wells = [imported.wells]
+        try:
+            notes = init_from_model(
+                folder,
+                imported.natural_state,
+                wells,
+                observations,
+                imported.production,
+                imported=imported,
+            )
+        except InputError as error:
+            raise InputError(str(error).replace(f"{scratch}/", "the imported ")) from None
+    return [*imported.notes, *(note.replace(scratch, str(folder)) for note in notes)]
