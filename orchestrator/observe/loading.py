@@ -15,7 +15,8 @@ from orchestrator.tables.settings import ObservationSettings, metres, seconds
 from orchestrator.tables.text import listed
 from orchestrator.tables.well import Well
 
-MAX_CORRELATED_ROWS = 5000
+# Of one correlated set: its rows, times the fewer of its distinct depths and distinct times.
+MAX_CORRELATED_SIZE = 25_000_000
 _DENSE_LOG = 10.0  # m between rows
 
 
@@ -47,12 +48,14 @@ def load_observations(
 
 
 def _check_density(observations: Observations) -> None:
-    for rows in observations.correlated_groups():
-        if len(rows) > MAX_CORRELATED_ROWS:
+    for rows, correlation in observations.correlations():
+        if len(rows) * correlation.width > MAX_CORRELATED_SIZE:
             raise InputError(
                 f"{observations.place[rows[0]]}: {len(rows):,} {observations.quantity[rows[0]]} "
-                f"rows of {observations.well[rows[0]]} have correlated errors; the limit is "
-                f"{MAX_CORRELATED_ROWS:,}. Set thin_length or thin_time under [observations]."
+                f"rows of {observations.well[rows[0]]} lie at {correlation.width:,} or more depths "
+                f"and as many times; errors correlated in both allow "
+                f"{MAX_CORRELATED_SIZE // len(rows):,}. Give each log one time, or set thin_length "
+                "or thin_time under [observations]."
             )
     if observations.correlation_length:
         return

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from orchestrator import eki
+from orchestrator.eki.correlation import Exponential
 from orchestrator.tables.text import listed
 from orchestrator.tables.units import DAY
 
-# This share of each variance stays independent, so repeated rows leave the covariance invertible.
-_INDEPENDENT = 0.001
+# While their matrices hold no more numbers than this in all, correlations are written out. The
+# factor, and so each seed's result, then follows the order of the rows however they are sorted.
+_SMALL_MATRICES = 2_000_000
 _WRITTEN_UNITS = {
     "temperature": ("degC", 1.0),
     "pressure": ("MPa", 1e6),
@@ -73,39 +75,41 @@ class Observations:
             rows[self.well[row], self.quantity[row]].append(row)
         return {key: np.array(found) for key, found in rows.items()}
 
-    def correlated_groups(self) -> list[np.ndarray]:
-        """Sets of fitted rows whose errors are correlated with each other."""
+    def correlations(self) -> list[tuple[np.ndarray, Exponential]]:
+        """Each set of fitted rows whose errors are correlated, and their correlation."""
         if not (self.correlation_length or self.correlation_time):
             return []
+        # Length is measured along a hole, so points that lie in none are independent.
+        along_hole = np.isfinite(self.depth) & bool(self.correlation_length)
         keys = np.column_stack(
             [
                 np.isnan(self.time),
                 np.nan_to_num(self.time) * (not self.correlation_time),
-                np.nan_to_num(self.points).round(2) * (not self.correlation_length),
+                along_hole,
+                np.nan_to_num(self.points).round(2) * ~along_hole[:, None],
             ]
         )
-        groups = [
-            group for rows in self.series(self.fitted).values() for group in split_by(keys, rows)
+        places = np.nan_to_num(np.column_stack([self.depth, self.time]))
+        reaches = (self.correlation_length or np.inf, self.correlation_time or np.inf)
+        exact = np.array([not bound for bound in self.bound], dtype=bool)
+        return [
+            (group, Exponential(places[group], reaches))
+            for rows in self.series(self.fitted & exact).values()
+            for group in split_by(keys, rows)
+            if len(group) > 1
         ]
-        return [group for group in groups if len(group) > 1]
 
     @cached_property
     def noise(self) -> "np.ndarray | eki.BlockNoise":
-        """For `eki.step`, over the fitted rows. Correlations fall off exponentially."""
+        """The errors of the fitted rows, for `eki.step`: variances, if they are independent."""
         variances = self.std[self.fitted] ** 2
         among_fitted = np.cumsum(self.fitted) - 1
-        blocks = []
-        for rows in self.correlated_groups():
-            apart = np.zeros((len(rows), len(rows)))
-            for positions, reach in (
-                (self.depth[rows], self.correlation_length),
-                (self.time[rows], self.correlation_time),
-            ):
-                if reach:
-                    apart += np.nan_to_num(np.abs(positions[:, None] - positions)) / reach
-            correlation = (1 - _INDEPENDENT) * np.exp(-apart)
-            np.fill_diagonal(correlation, 1.0)
-            blocks.append((among_fitted[rows], correlation * np.outer(*[self.std[rows]] * 2)))
+        found = self.correlations()
+        small = sum(len(rows) ** 2 for rows, _ in found) <= _SMALL_MATRICES
+        blocks = [
+            (among_fitted[rows], c.matrix() * np.outer(*[self.std[rows]] * 2) if small else c)
+            for rows, c in found
+        ]
         return eki.BlockNoise(variances, blocks) if blocks else variances
 
 

@@ -132,9 +132,10 @@ def _observations(old: Assembly, new: Assembly) -> Iterator[str]:
 
 
 def _same_correlation(before: Observations, after: Observations) -> bool:
-    old, new = (list(getattr(rows.noise, "blocks", ())) for rows in (before, after))
+    old, new = (rows.correlations() for rows in (before, after))
     return len(old) == len(new) and all(
-        _same(*pair) for blocks in zip(old, new, strict=True) for pair in zip(*blocks, strict=True)
+        _same(rows, others) and _same(*(np.ptp(c.places, axis=0) / c.reaches for c in (was, now)))
+        for (rows, was), (others, now) in zip(old, new, strict=True)
     )
 
 

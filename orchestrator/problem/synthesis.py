@@ -8,6 +8,7 @@ import numpy as np
 import tomlkit
 from scipy.spatial import KDTree
 
+from orchestrator.eki import BlockNoise
 from orchestrator.errors import InputError
 from orchestrator.inputs import MAX_SETTINGS_BYTES, read_text
 from orchestrator.mesh.locate import find_cells
@@ -108,9 +109,9 @@ def _stds(problem: Problem, exact: np.ndarray) -> np.ndarray:
 
 def _noise(rows: Observations, stds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     white = rng.standard_normal(len(stds))
-    noise, fitted = white * np.nan_to_num(stds), np.flatnonzero(rows.fitted)
-    for group, covariance in getattr(replace(rows, std=stds).noise, "blocks", ()):
-        noise[fitted[group]] = np.linalg.cholesky(covariance) @ white[fitted[group]]
+    noise = white * np.nan_to_num(stds)
+    if isinstance(correlated := replace(rows, std=stds).noise, BlockNoise):
+        noise[rows.fitted] = correlated.colour(white[None, rows.fitted])[0]
     return noise
 
 

@@ -100,9 +100,28 @@ def test_a_dense_log_with_independent_errors_gets_a_warning(field):
     assert field.observations(log(range(900)), thin_length=50).warnings == []
 
 
-def test_too_many_correlated_rows_are_refused(field):
+def test_a_long_log_is_correlated_without_a_matrix(field):
+    found = field.observations(log(np.linspace(0, 900, 6001).round(2)), correlation_length=100)
+    assert not isinstance(found.noise.blocks[0][1], np.ndarray)
+    expected = 100 * np.array([[1, 0.999 * np.exp(-3)], [0.999 * np.exp(-3), 1]])
+    draws = found.noise.subset([1000, 3000]).colour(np.eye(2))
+    np.testing.assert_allclose(draws.T @ draws, expected)
+
+
+def test_too_many_rows_scattered_in_depth_and_time_are_refused(field):
+    rows = "".join(f"WK1,{i / 10},{i * 37 % 5001},99\n" for i in range(5001))
     with pytest.raises(InputError, match=r"5,001 temperature rows of WK1.*thin_length"):
-        field.observations(log(np.linspace(0, 900, 5001).round(2)), correlation_length=100)
+        field.observations(
+            "well,depth,time_d,temp_C\n" + rows, correlation_length=100, correlation_time="9 d"
+        )
+
+
+def test_bounds_and_points_in_no_well_have_independent_errors(field):
+    tables = {
+        "a.csv": "well,depth,temp_C\nWK1,100,50\nWK1,110,>50",
+        "b.csv": "well,x,y,z,temp_C\npool,1,1,0,50\npool,900,1,0,60",
+    }
+    assert field.observations(tables, correlation_length=200).correlations() == []
 
 
 def test_data_outside_the_prior_get_one_line_for_the_well_and_stay_fitted(field):
