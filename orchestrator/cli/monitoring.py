@@ -20,7 +20,9 @@ _CLEAR_SCREEN = "\x1b[H\x1b[2J"
 def status(
     run: RunPath,
     as_json: AsJson = False,
-    watch: Annotated[bool, typer.Option("--watch", help="Refresh until the run ends.")] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Refresh until the run ends, and exit as it did.")
+    ] = False,
 ) -> None:
     """Show a run's progress."""
     from orchestrator.results.status import read_status
@@ -35,6 +37,8 @@ def status(
             clears = watch and not as_json and sys.stdout.isatty()
             print(_CLEAR_SCREEN * clears + text, flush=True)
             shown = text
+        if watch and now["state"] == "stopped":
+            raise typer.Exit(2 if folder.activity().get("bad_input") else 1)
         if not watch or now["state"] != "running":
             return
         time.sleep(10 if folder.has_used_slurm else 2)

@@ -92,8 +92,9 @@ def submit(
 
 
 def _print_dry_run(run: "RunFolder", profile: "Profile", particles: int) -> None:
-    from orchestrator.jobs import slurm_script
+    from orchestrator.jobs import slurm_commands, slurm_script
     from orchestrator.jobs.controller_job import controller_script
+    from orchestrator.jobs.slurm_admission import node_counts
     from orchestrator.results.table import shown
 
     jobs = math.ceil(particles / profile.particles_per_job)
@@ -104,7 +105,7 @@ def _print_dry_run(run: "RunFolder", profile: "Profile", particles: int) -> None
         run.jobs_folder / name,
         name,
         throttle=profile.max_running or size,
-        nodes=slurm_script.node_range(profile),
+        nodes=node_counts(profile, slurm_commands.node_kinds(profile.partition))[0],
     )
     command = profile.simulator_command
     core_hours = particles * profile.ranks * profile.timeout / 3600

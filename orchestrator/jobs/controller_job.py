@@ -4,19 +4,21 @@ import math
 import os
 import shlex
 import shutil
-import subprocess
-from collections import Counter
+import time
 from pathlib import Path
 
 from orchestrator.errors import InputError, RunStopped
 from orchestrator.inputs import MAX_SETTINGS_BYTES, bundled, read_text
-from orchestrator.jobs import slurm_commands
+from orchestrator.jobs import slurm_commands, slurm_reasons
 from orchestrator.jobs.interpreter import PYTHON
 from orchestrator.jobs.profile import Profile
+from orchestrator.jobs.slurm_array import moved_arrays
 from orchestrator.store.files import replacing, write_json
 from orchestrator.store.run_folder import RunFolder
 
 Jobs = dict[str, slurm_commands.Queued]
+
+_SECONDS_TO_LEARN_A_REASON = 4
 
 
 def require_slurm() -> None:
@@ -44,6 +46,9 @@ def controller_script(run: RunFolder, profile: Profile) -> str:
     if not profile.controller_script or "controller_memory" in profile.model_fields_set:
         options["mem"] = profile.controller_memory
     ours = [f"#SBATCH --{key}={shlex.quote(str(value))}" for key, value in options.items() if value]
+    if run.exists:
+        stamp = shlex.join([run.about()["made"], str(run.path / "run.json")])
+        ours.append(f"grep -qsF {stamp} || exit 0  # the run was deleted while this job waited")
     ours.append(f"geoeki=({shlex.join(PYTHON)} -m orchestrator)")
     ours.append(f"set -- resume {shlex.quote(str(run.path))}")
     after = max((at for at, line in enumerate(lines) if line.startswith("#SBATCH")), default=0) + 1
@@ -52,33 +57,69 @@ def controller_script(run: RunFolder, profile: Profile) -> str:
 
 def submit_controller(run: RunFolder, profile: Profile) -> str:
     """Queue the run's controller, unless one is queued already. Returns the job's id."""
-    from orchestrator.jobs.driver import job_environment  # submitit is slow to import
-
     if (jobs := queued_jobs(run)) is None:
         raise RunStopped("Slurm does not answer, so nothing was submitted. Try again shortly.")
-    if job_id := controller_among(jobs):
+    job_id = controller_among(jobs)
+    if job_id and not (why_never(jobs) and slurm_commands.cancel(jobs[job_id].name, [job_id])):
         raise InputError(
             f"{run.given_path}: its controller is in the queue already, as job {job_id}. "
             "Watch it with `geoeki status`, or stop it with `geoeki cancel`."
         )
+    _require_admission(run, profile)
+    if not run.has_used_slurm:  # a controller of this name is that of a deleted run
+        slurm_commands.cancel(_job_name(run))
     write_json(run.profile_file, profile.model_dump(exclude_unset=True))
     with replacing(run.controller_script) as partial:
         partial.write_text(controller_script(run, profile), encoding="utf-8")
-    with job_environment():
-        done = subprocess.run(
-            ["sbatch", "--parsable", run.controller_script],
-            cwd=run.path,
-            capture_output=True,
-            text=True,
-        )
-    if done.returncode == 0:
-        return done.stdout.strip().partition(";")[0]
-    if job_id := controller_among(queued_jobs(run)):  # sbatch can report failure and still submit
-        return job_id
-    raise InputError(
-        f"Slurm refused the controller's job: {' '.join(done.stderr.split())}. Mend the profile's "
-        "account, partition, controller_time or controller_memory, and submit again."
+    is_taken, said = slurm_commands.call(
+        "sbatch", "--parsable", run.controller_script, cwd=run.path
     )
+    # sbatch can report failure and still submit.
+    job_id = said.strip().partition(";")[0] if is_taken else controller_among(queued_jobs(run))
+    if not job_id:
+        mend = slurm_reasons.mend(said, of_controller=True)
+        raise InputError(f"Slurm refused the controller's job: {said}. {mend}")
+    if why := why_never(_once_considered(run, job_id)):
+        slurm_commands.cancel(_job_name(run), [job_id])
+        raise InputError(f"{why} The job was cancelled.")
+    return job_id
+
+
+def _require_admission(run: RunFolder, profile: Profile) -> None:
+    """Ask about the particles' jobs now, while the user is here to read the answer."""
+    from orchestrator.jobs.slurm_admission import Refusal, admitted_nodes  # slow to import
+
+    try:
+        admitted_nodes(run, profile)
+    except Refusal as refusal:
+        said = str(refusal)
+        if not (
+            slurm_reasons.SUBMIT_LIMIT.search(said) or slurm_reasons.PASSING_TROUBLE.search(said)
+        ):
+            raise InputError(
+                f"Slurm refused the jobs: {said}. {slurm_reasons.mend(said)}"
+            ) from None
+
+
+def _once_considered(run: RunFolder, job_id: str) -> Jobs:
+    """The run's jobs, as soon as Slurm has started this one or given a reason why not."""
+    deadline = time.monotonic() + _SECONDS_TO_LEARN_A_REASON
+    while True:
+        job = (jobs := queued_jobs(run) or {}).get(job_id)
+        if not job or (job.state, job.reason) != ("PENDING", "None") or time.monotonic() > deadline:
+            return jobs
+        time.sleep(0.5)
+
+
+def why_never(jobs: Jobs | None) -> str | None:
+    """If the controller among these can never start, Slurm's reason and the mend."""
+    if jobs and (job_id := controller_among(jobs)) and slurm_reasons.never_starts(jobs[job_id]):
+        reason = jobs[job_id].reason
+        return (
+            f"The controller's job, {job_id}, can never start (Slurm's reason: {reason}). "
+            + slurm_reasons.mend(reason, of_controller=True)
+        )
+    return None
 
 
 def controller_among(jobs: Jobs | None) -> str | None:
@@ -94,7 +135,7 @@ def requeue(job_id: str) -> bool:
 
 
 def pending_reasons(jobs: Jobs | None) -> dict[str, int]:
-    return dict(Counter(job.reason for job in (jobs or {}).values() if job.state == "PENDING"))
+    return slurm_reasons.waiting_reasons((jobs or {}).values())
 
 
 def cancel_jobs(run: RunFolder, only_arrays: bool = False) -> set[str] | None:
@@ -113,16 +154,20 @@ def cancel_jobs(run: RunFolder, only_arrays: bool = False) -> set[str] | None:
 
 def queued_jobs(run: RunFolder) -> Jobs | None:
     """The run's controller job and array elements, by id; None if Slurm does not answer."""
-    if not run.has_used_slurm:
+    moved = {array.name for array in moved_arrays(run)}
+    if not (run.has_used_slurm or moved):
         return {}
-    if (jobs := slurm_commands.queue("")) is None:
+    if (jobs := slurm_commands.queue()) is None:
         return None
     # A controller that the user submitted has a name of their choice.
     requeued = run.activity().get("requeued_job")
     return {
         job_id: job
         for job_id, job in jobs.items()
-        if (job.name.startswith(run.job_prefix) and job.state != "COMPLETING") or job_id == requeued
+        if job_id == requeued
+        or (
+            (job.name.startswith(run.job_prefix) or job.name in moved) and job.state != "COMPLETING"
+        )
     }
 
 

@@ -1,16 +1,10 @@
 """What the controller needs of a place that runs jobs. Retries and other policy live outside."""
 
-import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Protocol
-
-from submitit.helpers import clean_env
 
 from orchestrator.store.attempt import Attempt
 from orchestrator.waiwera.verdict import Failure
-
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Driver(Protocol):
@@ -27,18 +21,3 @@ class Driver(Protocol):
 
     def close(self, abandon: bool) -> None:
         """End this controller's part; if `abandon`, end the jobs on the cluster too."""
-
-
-@contextmanager
-def job_environment() -> Iterator[None]:
-    """Keep the controller's own Slurm variables out of the jobs that it submits."""
-    before = dict(os.environ)
-    try:
-        with clean_env():
-            if "SLURM_CONF" in before:
-                os.environ["SLURM_CONF"] = before["SLURM_CONF"]
-            os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-            yield
-    finally:
-        os.environ.clear()
-        os.environ.update(before)

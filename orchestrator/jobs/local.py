@@ -18,7 +18,7 @@ import submitit
 
 from orchestrator.errors import RunStopped
 from orchestrator.jobs.controller_job import cancel_jobs
-from orchestrator.jobs.driver import job_environment
+from orchestrator.jobs.environment import job_environment
 from orchestrator.jobs.interpreter import PYTHON
 from orchestrator.jobs.profile import Profile
 from orchestrator.jobs.worker import READY, work

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, model_validator
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import Settings, bundled, read_toml, validate
@@ -23,6 +23,7 @@ _OUR_SBATCH_OPTIONS = {
     "ntasks": "ranks",
     "nodes": "nodes",
     "mem-per-cpu": "memory_per_cpu",
+    "clusters": "that cluster's own login node",  # squeue would not see the jobs
     **dict.fromkeys(("job-name", "output", "error", "signal", "hold", "requeue", "wait"), ""),
 }
 
@@ -54,9 +55,14 @@ def _one_line(text: Any) -> Any:
 
 def _memory(size: Any) -> str:
     if found := re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([MGT])I?B?)?", str(size).strip().upper()):
-        megabytes = float(found[1]) * 1024 ** "MGT".index(found[2] or "M")
-        return f"{found[1]}{found[2] or 'M'}" if found[1].isdigit() else f"{megabytes:.0f}M"
+        memory = found[1] + (found[2] or "M")
+        return memory if found[1].isdigit() else f"{megabytes(memory):.0f}M"
     raise ValueError(f'{size!r} is not an amount of memory. Write it as "1500M" or "2G".')
+
+
+def megabytes(memory: str) -> float:
+    """Of an amount in a profile, such as "2G"."""
+    return float(memory[:-1]) * 1024 ** "MGT".index(memory[-1])
 
 
 Duration = Annotated[
@@ -67,6 +73,8 @@ Duration = Annotated[
 ]
 Words = Annotated[tuple[str, ...], BeforeValidator(_words)]
 Line = Annotated[str, BeforeValidator(_one_line)]
+# Numbers become text first, or 1 would be taken for true.
+Option = Annotated[StrictBool | str, BeforeValidator(_one_line)]
 Memory = Annotated[str, BeforeValidator(_memory)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 
@@ -98,7 +106,7 @@ class Profile(Settings):
     qos: Line | None = None
     memory_per_cpu: Memory | None = None
     nodes: Annotated[Line, Field(pattern=r"^\d+(-\d+)?$")] | None = None
-    sbatch: dict[Annotated[str, Field(pattern=r"^[a-z][a-z_-]*$")], Literal[True] | Line] = {}
+    sbatch: dict[Annotated[str, Field(pattern=r"^[a-z][a-z_-]*$")], Option] = {}
     max_array_size: Count = 1000
     particles_per_job: Count = 1
     poll_interval: Duration = 30.0

@@ -5,7 +5,7 @@ which mislead, so progress is read from the wrappers' outcome files and an occas
 """
 
 import logging
-import re
+import shutil
 import time
 import uuid
 from collections import Counter
@@ -17,10 +17,14 @@ from submitit.core.utils import FailedJobError
 from orchestrator import __version__
 from orchestrator.errors import RunStopped
 from orchestrator.jobs import slurm_commands
-from orchestrator.jobs.driver import job_environment
+from orchestrator.jobs.environment import ignored_choices, job_environment
 from orchestrator.jobs.profile import Profile
-from orchestrator.jobs.slurm_array import Array, recorded_arrays
-from orchestrator.jobs.slurm_script import SETUP_FAILED, array_executor, node_range
+from orchestrator.jobs.slurm_admission import Refusal, admitted_nodes
+from orchestrator.jobs.slurm_array import Array, moved_arrays, recorded_arrays
+from orchestrator.jobs.slurm_commands import Queued
+from orchestrator.jobs.slurm_reasons import PASSING_TROUBLE, SUBMIT_LIMIT, mend
+from orchestrator.jobs.slurm_script import SETUP_FAILED, array_executor
+from orchestrator.jobs.slurm_waits import Waits, others_than_controller
 from orchestrator.jobs.wrapper import run_element
 from orchestrator.store.attempt import Attempt, Plan
 from orchestrator.store.files import tail
@@ -29,15 +33,9 @@ from orchestrator.waiwera.verdict import OUT_OF_MEMORY, Failure, Reason, gist
 
 logger = logging.getLogger(__name__)
 
-_SUBMIT_LIMIT = re.compile(r"MaxSubmit|GrpSubmit|job submit limit")
-_PASSING_TROUBLE = re.compile(
-    r"timed out|Unable to contact|temporarily|Connection re|Zero Bytes|rate limit|try again|"
-    r"Communication connection|Could not make sense",
-    re.IGNORECASE,
-)
 _SECONDS_OF_REFUSALS_ALLOWED = 3600
 _SHORTEST_QUEUE_GAP = 5.0
-_NEVER_STARTS = ("PartitionTimeLimit", "PartitionNodeLimit", "PartitionConfig", "PerJobLimit")
+_POLLS_BETWEEN_SECOND_OPINIONS = 10
 
 
 @dataclass
@@ -69,12 +67,17 @@ class SlurmDriver:
         self._array_size = min(
             profile.max_array_size, slurm_commands.largest_array() or profile.max_array_size
         )
-        self._nodes = node_range(profile)
+        self._nodes: str | None = None  # until Slurm has been asked
+        self._inherited = {array.name for array in self._arrays}
+        self._moved = {array.name for array in moved_arrays(run)}
+        self._waits = Waits(run, profile.poll_interval)
         self._last_submission = time.monotonic()
         self._next_queue_check = 0.0
         self._next_submission = 0.0
         self._refused_since: float | None = None
-        self._last_report = ""
+        self._next_second_opinion = 0.0
+        if ignored := ignored_choices():
+            logger.warning("Ignoring %s: the profile says where jobs go.", ", ".join(ignored))
 
     def submit(self, attempts: Iterable[Attempt]) -> None:
         for attempt in attempts:
@@ -86,15 +89,17 @@ class SlurmDriver:
                 self._backlog.append(attempt)
 
     def wait(self) -> list[Attempt]:
+        self._moved = {name for name in self._moved if not slurm_commands.cancel(name)}
         self._submit_backlog()
         time.sleep(min(0.5 + (time.monotonic() - self._last_submission) / 100, 5))
         if time.monotonic() >= self._next_queue_check:
             self._check_queue()
-        ended = [attempt for attempt, job in self._watched.items() if self._has_ended(attempt, job)]
+        ended = [attempt for attempt, job in self._watched.items() if attempt.outcome(job.plan)]
         for attempt in ended:
             del self._watched[attempt]
-        strays, self._strays = self._strays, []
-        return ended + strays
+        strays = [each for each in self._strays if not (self._moved or each.lock.is_held())]
+        self._strays = [each for each in self._strays if each not in strays]
+        return ended + self._give_up_missing() + strays
 
     def explain(self, attempt: Attempt) -> Failure:
         if (home := self._homes.get(self._run.relative(attempt.folder))) is None:
@@ -120,12 +125,29 @@ class SlurmDriver:
         return Failure(Reason.LOST, f"job {job} {ending} with no result{where}")
 
     def close(self, abandon: bool) -> None:
-        if abandon and self._watched:
-            slurm_commands.ask("scancel", *{job.array.job_id for job in self._watched.values()})
+        for name in {job.array.name for job in self._watched.values()} if abandon else ():
+            if not slurm_commands.cancel(name):
+                logger.warning("Slurm does not answer. To end the jobs: scancel --name=%s", name)
 
-    def _has_ended(self, attempt: Attempt, job: _Watched) -> bool:
-        if attempt.outcome(job.plan):
-            return True
+    def _give_up_missing(self) -> list[Attempt]:
+        """Those whose jobs have left the queue, once Slurm has also been told to cancel them."""
+        missing = {attempt: job for attempt, job in self._watched.items() if self._is_gone(job)}
+        lost: list[Attempt] = []
+        for name in {job.array.name for job in missing.values()}:
+            jobs = {attempt: job for attempt, job in missing.items() if job.array.name == name}
+            ids = {job.array.element_id(job.index) for job in jobs.values()}
+            if slurm_commands.cancel(name, ids):
+                self._waits.report("scancel")
+                lost += jobs
+                continue
+            self._waits.report("scancel", "scancel fails, so vanished jobs are not yet run again.")
+            for job in jobs.values():
+                job.missing_since = None
+        for attempt in lost:
+            del self._watched[attempt]
+        return lost
+
+    def _is_gone(self, job: _Watched) -> bool:
         if job.missing_since is None:
             return False
         # Its last files may reach this node some time after the job has left the queue.
@@ -135,17 +157,19 @@ class SlurmDriver:
         )
 
     def _check_queue(self) -> None:
-        queue = slurm_commands.queue(self._prefix)
+        users = slurm_commands.queue()
         now = time.monotonic()
         gap = max(_SHORTEST_QUEUE_GAP, (now - self._last_submission) / 2)
         self._next_queue_check = now + min(gap, self._profile.poll_interval)
-        if queue is None:
-            self._report("squeue does not answer; the jobs are assumed to go on")
+        if users is None:
+            self._waits.report("squeue", "squeue does not answer; the jobs are assumed to go on.")
             return
+        self._waits.report("squeue")
+        queue = {job_id: job for job_id, job in users.items() if job.name.startswith(self._prefix)}
         recorded = {array.name for array in self._arrays}
-        for name in {job.name for job in queue.values()} - recorded:
-            logger.info("Cancelling %s, which was submitted but never recorded.", name)
-            slurm_commands.ask("scancel", f"--name={name}")
+        for name in {job.name for job in queue.values() if job.state != "COMPLETING"} - recorded:
+            logger.info("Cancelling %s, of which this run has no record.", name)
+            slurm_commands.cancel(name)
         for array in self._arrays:
             if not array.released and any(job.name == array.name for job in queue.values()):
                 self._release(array)
@@ -154,18 +178,45 @@ class SlurmDriver:
                 job.missing_since = None
             else:
                 job.missing_since = job.missing_since or now
-        pending = Counter(job.reason for job in queue.values() if job.state == "PENDING")
-        for reason in pending:
-            if any(hopeless in reason for hopeless in _NEVER_STARTS):
-                self._report(
-                    f"Jobs are pending with reason {reason}, and may never start. Cancel the run, "
-                    "mend the profile's timeout, ranks or partition, and resume it"
-                )
+        queue = {job_id: job for job_id, job in queue.items() if job.name in recorded}
+        if hopeless := self._waits.look(queue, users) or self._with_bad_constraints(queue):
+            self._withdraw(hopeless)
 
-    def _report(self, trouble: str) -> None:
-        if trouble != self._last_report:
-            logger.warning("%s.", trouble)
-        self._last_report = trouble
+    def _with_bad_constraints(self, queue: dict[str, Queued]) -> Queued | None:
+        """Some sites show this reason in error, and hold the job for it. So ask afresh."""
+        doubtful = {job_id: job for job_id, job in queue.items() if job.reason == "BadConstraints"}
+        if not doubtful or time.monotonic() < self._next_second_opinion:
+            return None
+        job = next(iter(doubtful.values()))
+        if job.name in self._inherited:  # its profile may have been mended since
+            return job
+        pause = _POLLS_BETWEEN_SECOND_OPINIONS * self._profile.poll_interval
+        self._next_second_opinion = time.monotonic() + pause
+        try:
+            admitted_nodes(self._run, self._profile.model_copy(update={"nodes": self._nodes}))
+        except Refusal as refusal:
+            if not (PASSING_TROUBLE.search(str(refusal)) or SUBMIT_LIMIT.search(str(refusal))):
+                return job
+        slurm_commands.ask("scontrol", "release", ",".join({j.split("_")[0] for j in doubtful}))
+        return None
+
+    def _withdraw(self, hopeless: Queued) -> None:
+        """Cancel an array that can never start, so that its attempts can be submitted afresh."""
+        array = next(array for array in self._arrays if array.name == hopeless.name)
+        if not slurm_commands.cancel(array.name):
+            return
+        array.forget(self._run.jobs_folder)
+        self._arrays.remove(array)
+        self._homes = {key: home for key, home in self._homes.items() if home[0] is not array}
+        attempts = [attempt for attempt, job in self._watched.items() if job.array is array]
+        for attempt in attempts:
+            del self._watched[attempt]
+        why = f"Job {array.job_id} can never start (Slurm's reason: {hopeless.reason})"
+        if array.name not in self._inherited:
+            self.close(abandon=True)
+            raise RunStopped(f"{why}, and was cancelled. {mend(hopeless.reason)}")
+        logger.info("%s. It is replaced by one under the present profile.", why)
+        self.submit(attempts)
 
     def _submit_backlog(self) -> None:
         room = self._share_out_throttle()
@@ -202,28 +253,29 @@ class SlurmDriver:
         name = self._prefix + uuid.uuid4().hex[:6]
         folder = self._run.jobs_folder / name
         folders = [[self._run.relative(attempt.folder) for attempt in each] for each in elements]
+        arguments = (self._profile.model_dump(), __version__)
+        try:
+            self._nodes = self._nodes or admitted_nodes(self._run, self._profile)
+        except Refusal as refusal:
+            self._after_refusal(str(refusal), size=1)
+            return False
         executor = array_executor(self._profile, folder, name, throttle, self._nodes)
         try:
             with job_environment(), executor.batch():
                 jobs = [
-                    executor.submit(
-                        run_element,
-                        str(self._run.path),
-                        each,
-                        self._profile.model_dump(),
-                        __version__,
-                    )
+                    executor.submit(run_element, str(self._run.path), each, *arguments)
                     for each in folders
                 ]
-        except (FailedJobError, RuntimeError) as error:
+            array = Array(name, jobs[0].job_id.partition("_")[0], folders, throttle)
+            array.save(self._run)
+        except BaseException as error:
             # sbatch can report failure and still submit. _check_queue looks for that too.
-            slurm_commands.ask("scancel", f"--name={name}")
-            for pickle in folder.glob("*.pkl"):
-                pickle.unlink()
+            slurm_commands.cancel(name)
+            shutil.rmtree(folder, ignore_errors=True)
+            if not isinstance(error, FailedJobError | RuntimeError):
+                raise
             self._after_refusal(" ".join(str(error).split()), len(elements))
             return False
-        array = Array(name, jobs[0].job_id.partition("_")[0], folders, throttle)
-        array.save(self._run.jobs_folder)
         self._arrays.append(array)
         for index, attempts in enumerate(elements):
             for attempt, relative in zip(attempts, folders[index], strict=True):
@@ -232,6 +284,7 @@ class SlurmDriver:
         self._release(array)
         logger.info("Submitted job %s with %d element(s).", array.job_id, len(elements))
         self._refused_since = None
+        self._waits.report("sbatch")
         self._last_submission = time.monotonic()
         soon = self._last_submission + min(_SHORTEST_QUEUE_GAP, self._profile.poll_interval)
         self._next_queue_check = min(self._next_queue_check, soon)
@@ -240,11 +293,11 @@ class SlurmDriver:
     def _release(self, array: Array) -> None:
         if slurm_commands.ask("scontrol", "release", array.job_id) is not None:
             array.released = True
-            array.save(self._run.jobs_folder)
+            array.save(self._run)
 
     def _after_refusal(self, error: str, size: int) -> None:
         now = time.monotonic()
-        at_limit = _SUBMIT_LIMIT.search(error)
+        at_limit = SUBMIT_LIMIT.search(error)
         too_large = "Invalid job array specification" in error or (at_limit and not self._watched)
         if too_large and size > 1:
             self._array_size = (size + 1) // 2
@@ -252,8 +305,22 @@ class SlurmDriver:
             return
         if self._watched or self._refused_since is None:
             self._refused_since = now
-        out_of_patience = now - self._refused_since > _SECONDS_OF_REFUSALS_ALLOWED
-        if out_of_patience or not (at_limit or _PASSING_TROUBLE.search(error)):
-            raise RunStopped(f"Slurm refused the jobs: {error}. Mend the profile.")
-        self._report(f"Slurm takes no jobs just now, so they will be offered again ({error})")
+        # The jobs that Slurm did take are seen to their end first.
+        may_pass = self._watched or PASSING_TROUBLE.search(error) or (at_limit and _may_lift(error))
+        # The job that filled the limit may have ended just now, so a first refusal proves nothing.
+        may_pass = may_pass or (
+            at_limit and now - self._refused_since < self._profile.poll_interval
+        )
+        if not may_pass or now - self._refused_since > _SECONDS_OF_REFUSALS_ALLOWED:
+            raise RunStopped(f"Slurm refused the jobs: {error}. {mend(error)}")
+        waiting = f"Slurm takes no jobs just now, so they will be offered again ({error})."
+        self._waits.report("sbatch", waiting)
         self._next_submission = now + self._profile.poll_interval
+
+
+def _may_lift(submit_limit: str) -> bool:
+    """Whether the limit counts a job that will end: somebody else's, or another of the user's."""
+    if "Grp" in submit_limit or "Account" in submit_limit:
+        return True
+    users = slurm_commands.queue()
+    return users is None or bool(others_than_controller(users))

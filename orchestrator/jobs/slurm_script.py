@@ -7,7 +7,6 @@ from typing import Any
 
 import submitit
 
-from orchestrator.jobs import slurm_commands
 from orchestrator.jobs.interpreter import PYTHON
 from orchestrator.jobs.profile import Profile
 
@@ -30,12 +29,12 @@ def job_minutes(profile: Profile) -> int:
     return math.ceil(profile.timeout * profile.particles_per_job / 60) + _SPARE_MINUTES
 
 
-def node_range(profile: Profile) -> str:
-    """As few as hold the ranks. Given a wider range, Slurm spreads them over all of it."""
-    if profile.nodes or profile.ranks == 1:
-        return profile.nodes or "1"
-    sizes = slurm_commands.cpus_per_node(profile.partition) or [profile.ranks]
-    return str(math.ceil(profile.ranks / max(*sizes, 1)))
+def trial_script(profile: Profile, name: str, nodes: str) -> str:
+    """A job that asks for what a particle's would, is not held, and does nothing."""
+    script = array_executor(profile, Path(), name, 1, nodes).script(1)
+    options = [line for line in script.splitlines() if line.startswith("#SBATCH")]
+    options.remove("#SBATCH --hold")
+    return "\n".join(["#!/bin/bash", *options, "#SBATCH --output=/dev/null", "true", ""])
 
 
 def array_executor(
@@ -63,6 +62,6 @@ def array_executor(
         signal_delay_s=0,  # the warning signal would go to the ranks, and kill them
         stderr_to_stdout=True,
         setup=[f'trap "echo \\"{SETUP_FAILED}\\"" EXIT', "set -e", *profile.setup],
-        additional_parameters=options | profile.sbatch,
+        additional_parameters=options | {k: v for k, v in profile.sbatch.items() if v is not False},
     )
     return executor

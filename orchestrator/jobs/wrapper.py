@@ -24,6 +24,9 @@ from orchestrator.waiwera.verdict import Failure, Reason, judge, moment
 
 # A shared file system may show a file on one node some time after another node wrote it.
 _SECONDS_FOR_LATE_FILES = {"local": 1.0, "slurm": 10.0}
+# In seconds, between looks at a simulation.
+_LONGEST_PAUSE = 1.0
+_SHORTEST_SUSPENSION = 3.0
 
 
 def run_element(run_path: str, folders: list[str], profile: dict[str, Any], version: str) -> None:
@@ -107,7 +110,7 @@ class Wrapper:
             return Outcome(stage.name, Reason.NOT_LAUNCHED, f"its start file is unusable: {error}")
         if command is None:
             self._built_in.get_ready(attempt.folder / plan.mesh_file)
-        began = time.monotonic()
+        clock = _Clock()
         files = (attempt.input(stage.name), attempt.console(stage.name))
         try:
             simulation: Simulation = (
@@ -117,10 +120,10 @@ class Wrapper:
             detail = f'cannot start "{error.filename}": {error.strerror}. Check the profile'
             return Outcome(stage.name, Reason.NOT_LAUNCHED, detail)
         try:
-            failure = self._watch(simulation, attempt, log, began - used)
+            failure = self._watch(simulation, attempt, log, clock, used)
+            seconds = clock.read()
         finally:
             simulation.end()
-        seconds = time.monotonic() - began
         if failure is None or log.read().stalled:
             failure, log = self._judge(attempt, plan, stage, simulation.exit_code or 0)
         return Outcome(
@@ -134,12 +137,14 @@ class Wrapper:
         )
 
     def _watch(
-        self, simulation: Simulation, attempt: Attempt, log: Log, began: float
+        self, simulation: Simulation, attempt: Attempt, log: Log, clock: "_Clock", used: float
     ) -> Failure | None:
         """Until it ends or should be ended; a failure only where its log would not tell."""
         seconds = 0.0
-        while not simulation.wait(min(0.02 + seconds / 50, 1.0, self.profile.timeout - seconds)):
-            seconds = time.monotonic() - began
+        while not simulation.wait(
+            min(0.02 + seconds / 50, _LONGEST_PAUSE, self.profile.timeout - seconds)
+        ):
+            seconds = used + clock.read()
             log.read()
             if log.stalled or log.ranks not in (None, self.profile.ranks):
                 return None
@@ -168,6 +173,23 @@ class Wrapper:
             if not may_be_late or time.monotonic() > deadline:
                 return failure, log
             time.sleep(0.2)
+
+
+class _Clock:
+    """Seconds since it was made, less any for which the job was suspended.
+
+    A suspended process is told nothing. It only finds that far too long has passed since it looked.
+    """
+
+    def __init__(self) -> None:
+        self._seconds = 0.0
+        self._last_look = time.monotonic()
+
+    def read(self) -> float:
+        before, self._last_look = self._last_look, time.monotonic()
+        gap = self._last_look - before
+        self._seconds += gap if gap < _SHORTEST_SUSPENSION else _LONGEST_PAUSE
+        return self._seconds
 
 
 def judge_stage(

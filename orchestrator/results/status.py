@@ -23,9 +23,12 @@ def read_status(run: RunFolder) -> dict[str, Any]:
     waiting = None if is_controlled else controller_job.controller_among(jobs)
     if run.has_converged and not is_controlled:
         state, message = "converged", ""
-    elif is_controlled or waiting:
-        state = "running"
-        message = f"The controller's job, {waiting}, has yet to start." if waiting else ""
+    elif is_controlled:
+        state, message = "running", activity.get("waiting", "")
+    elif why := controller_job.why_never(jobs):
+        state, message = "stopped", f"{why} Then submit again, which replaces the job."
+    elif waiting:
+        state, message = "running", f"The controller's job, {waiting}, has yet to start."
     elif jobs is None and (activity.get("submitted") or activity.get("requeued_job")):
         state, message = "running", "Its controller was queued, and Slurm does not answer just now."
     else:

@@ -11,6 +11,7 @@ import pytest
 from bench import Bench, wait_until
 
 SCRIPT = Path(__file__).parents[2] / "slurm" / "test-cluster.sh"
+_SHORT = "PartitionName=short Nodes=n1,n2 MaxTime=2"
 
 
 @contextmanager
@@ -30,15 +31,15 @@ def running_cluster(**settings):
 
 @pytest.fixture(scope="session")
 def cluster():
-    with running_cluster(NODE_CPUS="64", BASE_PORT="17817") as folder:
+    with running_cluster(NODE_CPUS="64", BASE_PORT="17817", EXTRA_CONF=_SHORT) as folder:
         yield folder
 
 
 @pytest.fixture(scope="session")
 def small_cluster():
-    """No accounting, and arrays of at most 50."""
+    """No accounting, arrays of at most 50, and nodes of 64 cores with 128 threads."""
     settings = {"ACCOUNTING": "0", "BASE_PORT": "17827", "EXTRA_CONF": "MaxArraySize=50"}
-    with running_cluster(**settings) as folder:
+    with running_cluster(THREADS="2", **settings) as folder:
         yield folder
 
 
@@ -90,7 +91,12 @@ class ClusterBench(Bench):
     def close(self):
         super().close()
         self.slurm("scancel", "--me")
-        wait_until(lambda: not self.queue(), pause=0.3)
+        self.wait_for_an_empty_queue()
+
+    def wait_for_an_empty_queue(self):
+        """Only jobs that are ending may be waited for."""
+        assert not self.queue("-t", "PENDING,SUSPENDED")
+        wait_until(lambda: not self.queue(), seconds=60, pause=0.3)
 
 
 @pytest.fixture

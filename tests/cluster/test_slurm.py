@@ -94,6 +94,7 @@ def test_time_in_the_queue_is_free_and_a_hung_job_times_out(on_cluster):
     process = on_cluster.start()
     wait_until(lambda: len(on_cluster.queue()) == 6, pause=0.3)
     time.sleep(12)
+    assert "6 PartitionDown" in (on_cluster.run_folder / "controller.log").read_text()
     status = on_cluster.status()
     on_cluster.slurm("scontrol", "update", "PartitionName=main", "State=UP")
     assert (status["iterations"][0]["queued"], status["pending_reasons"]) == (
@@ -137,7 +138,7 @@ def test_elements_cancelled_while_running_and_pending_and_a_node_down_change_no_
 
 def test_a_controller_killed_just_after_sbatch_runs_nothing_twice(on_cluster, undisturbed):
     on_cluster.profile(particles_per_job=3)
-    on_cluster.shim("sbatch", 'real "$@"; kill -KILL $PPID')
+    on_cluster.shim("sbatch", 'real "$@"; [[ $1 == --test-only ]] || kill -KILL $PPID')
     on_cluster.run(code=-signal.SIGKILL)
     assert len(on_cluster.queue()) == 2
     (on_cluster.shims / "sbatch").unlink()
@@ -172,7 +173,9 @@ def test_a_frozen_slurmctld_costs_no_particle_and_runs_nothing_twice(on_cluster,
     """sbatch times out and yet submits, once slurmctld thaws."""
     on_cluster.profile(particles_per_job=3)
     pid = int((on_cluster.cluster / "run" / "slurmctld.pid").read_text())
-    on_cluster.shim("sbatch", f'rm "$0"; kill -STOP {pid}; real "$@"')
+    on_cluster.shim(
+        "sbatch", f'[[ $1 == --test-only ]] || {{ rm "$0"; kill -STOP {pid}; }}; real "$@"'
+    )
     process = on_cluster.start()
     log = on_cluster.run_folder / "controller.log"
     try:

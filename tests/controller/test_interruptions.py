@@ -91,7 +91,7 @@ def test_a_second_controller_is_refused_and_cancel_stops_the_first(bench, undist
     assert "cancelled" in bench.finish(process, code=1)
     assert not is_alive(bench.simulator.pid(HELD))
     assert "The run was cancelled" in bench.finish(follower)
-    assert "stopped. The run was cancelled" in bench.finish(watcher)
+    assert "stopped. The run was cancelled" in bench.finish(watcher, code=1)
     bench.run()
     assert bench.numbers() == undisturbed.numbers()
 

@@ -2,6 +2,7 @@ import pytest
 
 from orchestrator.errors import InputError
 from orchestrator.jobs.profile import Profile, load_profile
+from orchestrator.jobs.slurm_script import trial_script
 
 
 def profile(tmp_path, text, encoding="utf-8"):
@@ -44,11 +45,21 @@ def test_a_profile_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("command = []", "command"),
         ('account = "a\\nrm x"', "account: this must be a single line"),
         ('sbatch = { time = "5" }', "Use timeout instead"),
+        ('sbatch = { clusters = "b" }', "login node"),
     ],
 )
 def test_a_bad_profile_is_refused_by_file_and_key(tmp_path, text, message):
     with pytest.raises(InputError, match=f"p.toml.*{message}"):
         profile(tmp_path, text)
+
+
+def test_only_true_makes_a_bare_sbatch_option(tmp_path):
+    loaded = profile(
+        tmp_path, "sbatch = {cpus-per-task = 1, nice = 0, exclusive = true, x = false}"
+    )
+    script = trial_script(Profile.model_validate(loaded.model_dump()), "name", "1")
+    assert {"--cpus-per-task=1", "--nice=0", "--exclusive"} <= set(script.split())
+    assert "--x" not in script
 
 
 def test_a_command_beside_the_profile_is_found_from_any_folder(tmp_path):
