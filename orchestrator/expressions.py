@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.errors import suggest
+from orchestrator.smoothing import edge, truth, where
 
 MAX_LENGTH = 2000
 
@@ -19,7 +20,11 @@ _Evaluate = Callable[[Mapping[str, Any]], Any]
 
 
 def _lowest(values: np.ndarray) -> np.ndarray:
-    return np.arange(np.size(values)).reshape(np.shape(values)) == np.argmin(values)
+    return edge(np.arange(np.size(values)).reshape(np.shape(values)) == np.argmin(values), 0.0)
+
+
+def _not(condition: np.ndarray) -> np.ndarray:
+    return ~condition if condition.dtype == bool else 1 - condition
 
 
 # name -> (function, number of arguments)
@@ -46,15 +51,15 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-    ast.Not: np.logical_not,
-    ast.And: np.logical_and,
-    ast.Or: np.logical_or,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
+    ast.Not: lambda a: _not(truth(a)),
+    ast.And: lambda a, b: truth(a) * truth(b),
+    ast.Or: lambda a, b: _not(_not(truth(a)) * _not(truth(b))),
+    ast.Lt: lambda a, b: edge(a < b, b - a),
+    ast.LtE: lambda a, b: edge(a <= b, b - a),
+    ast.Gt: lambda a, b: edge(a > b, a - b),
+    ast.GtE: lambda a, b: edge(a >= b, a - b),
+    ast.Eq: lambda a, b: edge(a == b, 0.0),
+    ast.NotEq: lambda a, b: edge(a != b, 0.0),
 }
 
 
@@ -97,7 +102,7 @@ class Expression:
                 compare = [_OPERATORS[type(test)] for test in tests]
                 return self._call(lambda *parts: _chain(compare, parts), [left, *rest])
             case ast.IfExp(condition, if_true, if_false):
-                return self._call(np.where, [condition, if_true, if_false])
+                return self._call(where, [condition, if_true, if_false])
             case ast.Call(ast.Name(function_name), arguments, []):
                 before = len(self.names)
                 call = self._call(_function(function_name, len(arguments)), arguments)
@@ -131,4 +136,4 @@ def _function(name: str, argument_count: int) -> Callable[..., Any]:
 
 def _chain(tests: list[Callable[..., Any]], operands: tuple[Any, ...]) -> Any:
     results = (test(a, b) for test, a, b in zip(tests, operands, operands[1:], strict=False))
-    return reduce(np.logical_and, results)
+    return reduce(np.multiply, results)

@@ -24,8 +24,13 @@ class About:
 
 @dataclass(frozen=True)
 class Node:
-    """One named value: `compute(its own white noise (size,), the values before it)`."""
+    """One named value: `compute(its own white noise (size,), the values before it)`.
+
+    A value that is linear in much white noise gives `transpose(by_value, values)`, which turns
+    derivatives by the value, in its shape, into derivatives by that noise (size,).
+    """
 
     compute: Callable[[np.ndarray, Values], Any]
     about: About = About()
     size: int = 0
+    transpose: Callable[[np.ndarray, Values], np.ndarray] | None = None

@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from orchestrator import smoothing
 from orchestrator.priors.block import About, Node, Values
 from orchestrator.priors.context import Block, Context
 from orchestrator.priors.distribution import Number
@@ -47,6 +48,6 @@ class ClayCap(Block):
             azimuth, polar = np.arctan2(north, east), np.arctan2(out, up)
             ellipsoid = 1 / np.hypot(np.sin(polar) / width, np.cos(polar) / height)
             series = (waves(azimuth) @ white.reshape(terms, terms) * waves(polar)).sum(axis=1)
-            return np.hypot(out, up) < ellipsoid + roughness * series
+            return smoothing.above(ellipsoid + roughness * series - np.hypot(out, up))
 
         return Node(compute, About("cells", role="cap"), size=terms**2)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from orchestrator import smoothing
 from orchestrator.mesh import Mesh
 from orchestrator.priors.block import About, Node, Values
 from orchestrator.priors.context import Block, Context
@@ -40,8 +41,18 @@ class Fault(Block):
             lengths = (leaves - enters) * np.linalg.norm(end - start)
             return np.where(lengths > _ROUNDING, lengths, 0.0)
 
+        centres = np.column_stack([context.geometry(axis, "columns") for axis in "xy"])
+        radii = np.sqrt(context.mesh.columns.areas) / 2
+
+        def crossed(white: np.ndarray, values: Values) -> np.ndarray:
+            start, end = np.reshape([part(values) for part in ends], (2, 2))
+            trace = end - start
+            nearest = np.clip((centres - start) @ trace / (trace @ trace or 1.0), 0, 1)
+            distances = np.linalg.norm(centres - start - np.outer(nearest, trace), axis=1)
+            return smoothing.edge(values[length] > 0, radii - distances)
+
         length = context.add("length", Node(measure, About("columns", "m", role="working")))
-        return Node(lambda white, values: values[length] > 0, About("columns", role="geometry"))
+        return Node(crossed, About("columns", role="geometry"))
 
 
 def _column_sides(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

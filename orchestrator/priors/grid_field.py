@@ -72,16 +72,26 @@ class GridField(Block):
             stds = np.sqrt(variance_to_points @ covariances.ravel())
             return [v.T for v in vectors], amplitudes, modes, stds
 
-        def compute(white: np.ndarray, values: Values) -> np.ndarray:
+        def factors(values: Values) -> tuple[Any, ...]:
             scales = np.array([lengthscale(values) for lengthscale in lengthscales]) / spacings
-            to_modes, amplitudes, modes, stds = factorise(tuple(scales))
+            return factorise(tuple(scales))
+
+        def compute(white: np.ndarray, values: Values) -> np.ndarray:
+            to_modes, amplitudes, modes, stds = factors(values)
             # The noise lives on the nodes, so it keeps its meaning as the lengthscales change.
             on_grid = _along_axes(modes, amplitudes * _along_axes(to_modes, white))
             unit = to_points @ on_grid.ravel() / stds
             # Transposed, so that (cells, 3) and (cells,) combine.
             return (np.transpose(mean(values)) + np.transpose(std(values)) * unit).T
 
-        return Node(compute, About(self.on), size=math.prod(n + self.outer_nodes for n in shape))
+        def transpose(by_value: np.ndarray, values: Values) -> np.ndarray:
+            to_modes, amplitudes, modes, stds = factors(values)
+            by_unit = np.atleast_2d(np.transpose(std(values)) * by_value.T).sum(axis=0)
+            by_modes = _along_axes([m.T for m in modes], by_unit / stds @ to_points)
+            return _along_axes([m.T for m in to_modes], amplitudes * by_modes).ravel()
+
+        size = math.prod(n + self.outer_nodes for n in shape)
+        return Node(compute, About(self.on), size, transpose)
 
     def _axes(self, context: Context) -> list[str]:
         possible = ["x", "y", "z"] if context.mesh.dimension == 3 else ["x", "z"]

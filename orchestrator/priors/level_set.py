@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import Field
 
+from orchestrator import smoothing
 from orchestrator.priors.block import About, Node, Values
 from orchestrator.priors.context import Block, Context, span
 from orchestrator.priors.distribution import Number
@@ -36,6 +37,12 @@ class LevelSet(Block):
             if cuts != sorted(cuts):
                 raise context.error("thresholds", "they must rise. Put them in order.")
             choices = np.array([level(values) for level in levels])
-            return choices[np.searchsorted(cuts, field(values), side="right")]
+            height = field(values)
+            result = choices[0]
+            for cut, choice in zip(cuts, choices[1:], strict=True):
+                result = smoothing.where(
+                    smoothing.edge(height >= cut, height - cut), choice, result
+                )
+            return result
 
         return Node(compute, About(on, bounds=span(levels)))

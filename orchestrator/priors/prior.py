@@ -11,7 +11,7 @@ import numpy as np
 from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import validate
 from orchestrator.mesh import Mesh
-from orchestrator.priors.block import Node
+from orchestrator.priors.block import Node, Values
 from orchestrator.priors.clay_cap import ClayCap
 from orchestrator.priors.context import GEOMETRY, Block, Builder
 from orchestrator.priors.distribution import Distribution
@@ -46,7 +46,7 @@ class Prior:
     """
 
     def __init__(self, nodes: Mapping[str, Node], file: str) -> None:
-        self._nodes = nodes
+        self.nodes = nodes
         self._file = file
         self.about = {name: node.about for name, node in nodes.items()}
         names = sorted(nodes)
@@ -56,8 +56,11 @@ class Prior:
         }
         self.size = sum(node.size for node in nodes.values())
 
-    def transform(self, white: np.ndarray) -> dict[str, Any]:
-        """Every named value, a float or an array, for white noise of shape (size,)."""
+    def transform(self, white: np.ndarray, added: Values | None = None) -> dict[str, Any]:
+        """Every named value, a float or an array, for white noise of shape (size,).
+
+        Values named in `added` are moved by that much before any other is worked out from them.
+        """
         white = np.asarray(white, dtype=float)
         if white.shape != (self.size,) or not np.isfinite(white).all():
             raise InputError(
@@ -65,8 +68,10 @@ class Prior:
                 f"{white.shape}. Pass one particle, such as rng.standard_normal(prior.size)."
             )
         values: dict[str, Any] = {}
-        for name, node in self._nodes.items():
+        for name, node in self.nodes.items():
             value = node.compute(white[self.layout[name]], values)
+            if added and name in added:
+                value = value + added[name]
             if not np.isfinite(value).all():
                 raise InputError(
                     f"{self._file}, prior.{name}: a draw gave a value that is not a finite "

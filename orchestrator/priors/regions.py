@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from orchestrator import smoothing
 from orchestrator.inputs import Settings
 from orchestrator.priors.block import About, Node, Values
 from orchestrator.priors.context import Block, Context, span
@@ -37,7 +38,8 @@ class Regions(Block):
             # Transposed, so that (cells, 3) and (cells,) combine.
             result = np.transpose(otherwise(values)) + zeros
             for where, value in reversed(pieces):
-                result = np.where(np.transpose(where(values)), np.transpose(value(values)), result)
+                inside = np.transpose(where(values))
+                result = smoothing.where(inside, np.transpose(value(values)), result)
             return result.T
 
         bounds = span([otherwise, *(value for _, value in pieces)])

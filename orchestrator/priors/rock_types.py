@@ -11,6 +11,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
+from orchestrator import smoothing
 from orchestrator.errors import suggest
 from orchestrator.inputs import Settings
 from orchestrator.priors.block import About, Node, Values
@@ -192,7 +193,7 @@ class RockTypes(Block):
                     raise context.error(
                         f"types.{names[number]}.where", "give one condition for each cell."
                     )
-                owners[np.logical_and(owners == parents[number], inside)] = number
+                owners[(owners == parents[number]) & (smoothing.truth(inside) > 0.5)] = number
             if (owners < 0).any():
                 place = ", ".join(f"{c:g}" for c in context.mesh.centroids[owners.argmin()])
                 raise context.error(
@@ -200,9 +201,31 @@ class RockTypes(Block):
                 )
             return owners
 
+        def spread(white: np.ndarray, values: Values) -> np.ndarray:
+            if not smoothing.is_on():
+                return values[context.name][values[index]]
+            inside = np.zeros((len(names), context.mesh.cell_count))
+            for number, region in enumerate(regions):
+                inside[number] = smoothing.truth(region(values))
+            return _shares(inside, parents, order).T @ values[context.name]
+
         index = context.add("index", Node(assign, About("cells", role="working")))
-        cells = Node(
-            lambda white, values: values[context.name][values[index]],
-            About("cells", UNIT, bounds=bounds, role="working"),
-        )
+        cells = Node(spread, About("cells", UNIT, bounds=bounds, role="working"))
         context.add("cells", cells, after=True)
+
+
+def _shares(inside: np.ndarray, parents: np.ndarray, order: list[int]) -> np.ndarray:
+    """(types, cells): each type's share of each cell, from smoothed conditions of that shape."""
+    shares, free = np.zeros_like(inside), np.ones(inside.shape[1])
+    bases = [number for number in order if parents[number] < 0]
+    for number in bases:
+        shares[number] = free * inside[number]
+        free -= shares[number]
+    # Where base types only just meet, one's edge is another's, and must be counted once.
+    held = shares[bases] > 0.5
+    gains = np.where(held, 0.0, inside[bases])
+    shares[bases] = np.where(free == 0, shares[bases], gains + held * (1 - gains.sum(axis=0)))
+    for number in order[len(bases) :]:
+        shares[number] = shares[parents[number]] * inside[number]
+        shares[parents[number]] -= shares[number]
+    return shares
