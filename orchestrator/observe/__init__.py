@@ -3,6 +3,7 @@
 from orchestrator.observe.curves import Curve
 from orchestrator.observe.loading import load_observations
 from orchestrator.observe.observations import Observations, outside_prior, write_observations
+from orchestrator.observe.quantities import QUANTITIES
 from orchestrator.observe.sampler import Prediction, Sampler, well_histories
 from orchestrator.observe.sources import feed_cells
 from orchestrator.tables.settings import ObservationSettings, WellSettings
@@ -10,6 +11,7 @@ from orchestrator.tables.well import Well
 from orchestrator.tables.well_tables import load_wells
 
 __all__ = [
+    "QUANTITIES",
     "Curve",
     "ObservationSettings",
     "Observations",

@@ -9,7 +9,7 @@ import numpy as np
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells
 from orchestrator.observe.observations import Observations, split_by
-from orchestrator.observe.probes import CELL_QUANTITIES
+from orchestrator.observe.quantities import QUANTITIES
 from orchestrator.tables.well import Well
 
 PROFILE_POINTS = 81
@@ -19,6 +19,8 @@ MOST_OF_A_KIND = 12  # timed profiles, or histories at points, for one well and 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
+    """One quantity of one well, against elevation (a profile) or against time (a history)."""
+
     well: str
     quantity: str
     kind: Literal["profile", "history"]
@@ -65,23 +67,20 @@ def plan_curves(
     timed = observations.series(usable & ~steady)
     nothing = np.zeros(0, dtype=int)
     for name in dict.fromkeys([*wells, *observations.well]):
-        for quantity in CELL_QUANTITIES if name in profiles else ():
-            if quantity == "temperature" or (name, quantity) in natural:
-                rows, points = natural.get((name, quantity), nothing), profiles[name]
-                yield Curve(name, quantity, "profile", None, points[:, 2], None, rows, points)
+        for key, quantity in QUANTITIES.items() if name in profiles else ():
+            if quantity.at_point and (quantity.always_drawn == "profile" or (name, key) in natural):
+                rows, points = natural.get((name, key), nothing), profiles[name]
+                yield Curve(name, key, "profile", None, points[:, 2], None, rows, points)
         if times is None:
             continue
-        for quantity in CELL_QUANTITIES:
-            rows = timed.get((name, quantity), nothing)
-            at_feed = observations.at_feed[rows]
-            feed = wells[name].feed_zones[:1] if name in wells else np.zeros((0, 3))
-            if len(feed) and (quantity == "pressure" or at_feed.any()):
-                yield Curve(name, quantity, "history", None, times, None, rows[at_feed], feed)
-            yield from _observed_curves(observations, rows[~at_feed], profiles.get(name), times)
-        for quantity in ("enthalpy", "rate") if name in flowing else ():
-            if quantity == "enthalpy" or (name, quantity) in timed:
-                rows = timed.get((name, quantity), nothing)
-                yield Curve(name, quantity, "history", None, times, None, rows)
+        feed = wells[name].feed_zones[:1] if name in wells else np.zeros((0, 3))
+        for key, quantity in QUANTITIES.items():
+            rows = timed.get((name, key), nothing)
+            whole = observations.at_feed[rows] | (not quantity.at_point)
+            readable = len(feed) if quantity.at_point else name in flowing
+            if readable and (quantity.always_drawn == "history" or whole.any()):
+                yield Curve(name, key, "history", None, times, None, rows[whole], feed)
+            yield from _observed_curves(observations, rows[~whole], profiles.get(name), times)
 
 
 def _observed_curves(

@@ -12,18 +12,13 @@ import numpy as np
 
 from orchestrator import eki
 from orchestrator.eki.correlation import Exponential
+from orchestrator.observe.quantities import QUANTITIES
 from orchestrator.tables.text import listed
-from orchestrator.tables.units import DAY
+from orchestrator.tables.units import DAY, parse_amount
 
 # While their matrices hold no more numbers than this in all, correlations are written out. The
 # factor, and so each seed's result, then follows the order of the rows however they are sorted.
 _SMALL_MATRICES = 2_000_000
-_WRITTEN_UNITS = {
-    "temperature": ("degC", 1.0),
-    "pressure": ("MPa", 1e6),
-    "enthalpy": ("kJ/kg", 1e3),
-    "rate": ("kg/s", 1.0),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +156,9 @@ def write_observations(
         writer = csv.DictWriter(file, header, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
         for row in range(len(observations)):
-            unit, scale = _WRITTEN_UNITS[observations.quantity[row]]
+            quantity = QUANTITIES[observations.quantity[row]]
+            unit = quantity.written or quantity.unit
+            scale = parse_amount(f"1 {unit}", quantity.dimension).scale
             x, y, z = observations.points[row]
             numbers = {"time [d]": observations.time[row] / DAY}
             numbers |= {"value": values[row] / scale, "std": stds[row] / scale}

@@ -9,7 +9,8 @@ from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells
 from orchestrator.observe.observations import Observations
-from orchestrator.observe.probes import CELL_QUANTITIES, TIME_TOLERANCE
+from orchestrator.observe.probes import TIME_TOLERANCE
+from orchestrator.observe.quantities import QUANTITIES
 from orchestrator.observe.sources import (
     SourceFinder,
     mesh_axes,
@@ -63,7 +64,7 @@ class Placement:
         )
         self._mesh, self._wells, self._models = mesh, wells, models
         self._axes = mesh_axes(mesh, models[NATURAL_STATE])
-        self.in_cells = np.array([q in CELL_QUANTITIES for q in observations.quantity], dtype=bool)
+        self.in_cells = np.array([QUANTITIES[q].at_point for q in observations.quantity], bool)
         self.predictable = np.ones(len(observations), dtype=bool)
         # With no production stage, time zero can only mean the state from which it would start.
         self.steady = np.isnan(observations.time) | (

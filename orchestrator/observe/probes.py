@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from orchestrator.observe.quantities import QUANTITIES
+from orchestrator.observe.quantity import Reading
 from orchestrator.observe.sources import SourceFinder
 from orchestrator.waiwera.model import Model
 from orchestrator.waiwera.output import Output, OutputError
 
-CELL_QUANTITIES = ("temperature", "pressure")
 TIME_TOLERANCE = 1e-6  # relative
 
 
@@ -19,61 +20,63 @@ class Requests:
 
     wells: np.ndarray
     quantities: np.ndarray
-    weights: csr_array  # over the cells; used for temperature and pressure
+    weights: csr_array  # over the cells; for quantities at a point
     times: np.ndarray  # NaN for the stage's last output
     needed: np.ndarray  # if false, NaN will do where the output does not reach
 
 
 class Probe:
+    """Reads `rows` of `requests`, which must all be about one stage."""
+
     def __init__(self, requests: Requests, rows: np.ndarray, finder: SourceFinder) -> None:
-        """Reads `rows` of `requests`, which must all be about one stage."""
-        self.rows = rows
-        self._finder = finder
+        self.rows, self._requests, self._finder = rows, requests, finder
         self._times, self._when = np.unique(requests.times[rows], return_inverse=True)
-        self._steady = bool(np.isnan(self._times).all())
         self._needed = requests.needed[rows]
-        quantities = requests.quantities[rows]
-        self._fields = {}
-        for quantity in CELL_QUANTITIES:
-            if len(slots := np.flatnonzero(quantities == quantity)):
-                entries = requests.weights[rows[slots]].tocoo()
-                cells, which = np.unique(entries.col, return_inverse=True)
-                self._fields[quantity] = (slots[entries.row], cells, which, entries.data)
-        self._flowing = np.flatnonzero([q not in CELL_QUANTITIES for q in quantities])
-        names, self._which_well = np.unique(
-            requests.wells[rows[self._flowing]], return_inverse=True
-        )
-        self._wells: list[str] = names.tolist()
-        self._is_rate = (quantities[self._flowing] == "rate").astype(int)
+        names = requests.quantities[rows]
+        self._slots = {name: np.flatnonzero(names == name) for name in dict.fromkeys(names)}
 
     def read(self, output: Output, model: Model) -> np.ndarray:
+        """(rows,) from the stage's output, and the input that made it."""
         before, after, fraction = (part[self._when] for part in self._bracket(output))
-        values = np.zeros(len(self.rows))
-        for quantity, (slots, cells, which, weights) in self._fields.items():
-            if cells[-1] >= output.cell_count:
-                raise OutputError(f"{output.name} has only {output.cell_count} cells")
-            if self._steady:
-                samples = output.last_cell_field(f"fluid_{quantity}")[cells][which]
-            else:
-                history = output.cell_field(f"fluid_{quantity}", cells)
-                early, late = history[before[slots], which], history[after[slots], which]
-                samples = early + fraction[slots] * (late - early)
-            values += np.bincount(slots, weights * samples, minlength=len(values))
-        if len(slots := self._flowing):
-            flows = self._flows(output, model)
-            early, late = (
-                flows[self._is_rate, moment[slots], self._which_well] for moment in (before, after)
-            )
-            values[slots] = early + fraction[slots] * (late - early)
+        values = np.full(len(self.rows), np.nan)
+        for name, slots in self._slots.items():
+            quantity = QUANTITIES[name]
+            if reading := quantity.at_point:
+                weights = self._requests.weights[self.rows[slots]]
+                owners, (early, late), _ = _terms(
+                    reading, weights, output, before[slots], after[slots]
+                )
+                samples = early + fraction[slots][owners] * (late - early)
+                values[slots] = np.bincount(owners, weights.data * samples)
+            elif (reading := quantity.of_well) and (weights := self._sources(slots, model)).nnz:
+                owners, terms, shares = _terms(
+                    reading, weights, output, before[slots], after[slots]
+                )
+                fed, starts = np.unique(owners, return_index=True)
+                sums = np.add.reduceat(shares * terms, starts, axis=1)
+                sums /= np.add.reduceat(shares, starts, axis=1) if reading.share else 1
+                early, late = np.abs(sums) if quantity.by_size else sums
+                values[slots[fed]] = early + fraction[slots[fed]] * (late - early)
         return values
+
+    def _sources(self, slots: np.ndarray, model: Model) -> csr_array:
+        """(slots, sources): 1 for each source of the row's well."""
+        found, numbers, ends = self._finder.find(model), [], [0]
+        for slot, well in zip(slots, self._requests.wells[self.rows[slots]], strict=True):
+            if self._needed[slot] and well not in found:
+                raise OutputError(f"the model has no source for well {well}")
+            numbers += [number for number, _ in found.get(well, ())]
+            ends.append(len(numbers))
+        shape = (len(slots), max(numbers, default=0) + 1)
+        return csr_array((np.ones(len(numbers)), numbers, ends), shape=shape)
 
     def _bracket(self, output: Output) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The outputs before and after each time, and the way from one to the other."""
         times = output.times
         if not len(times):
             raise OutputError(f"{output.name} holds no results")
-        if self._steady:
-            return np.array([-1]), np.array([-1]), np.zeros(1)
+        if np.isnan(self._times).all():
+            return np.array([len(times) - 1]), np.array([len(times) - 1]), np.zeros(1)
         slack = TIME_TOLERANCE * np.abs(times).max()
         missed = (self._times < times[0] - slack) | (self._times > times[-1] + slack)
         if (lacking := missed[self._when] & self._needed).any():
@@ -86,27 +89,15 @@ class Probe:
         after = np.minimum(before + 1, len(times) - 1)
         return before, after, np.where(missed, np.nan, position - before)
 
-    def _flows(self, output: Output, model: Model) -> np.ndarray:
-        """(2, T, wells): the rate-weighted enthalpy, and the size of the net rate."""
-        found = self._finder.find(model)
-        for slot, well in zip(self._flowing.tolist(), self._which_well.tolist(), strict=True):
-            if self._needed[slot] and self._wells[well] not in found:
-                raise OutputError(f"the model has no source for well {self._wells[well]}")
-        if found.keys().isdisjoint(self._wells):
-            return np.full((2, len(output.times), len(self._wells)), np.nan)
-        rates, enthalpies = (
-            output.source_field("source_rate"),
-            output.source_field("source_enthalpy"),
-        )
-        pairs = [(n, i) for i, well in enumerate(self._wells) for n, _ in found.get(well, ())]
-        numbers, owners = np.array(pairs).T
-        if numbers.max() >= rates.shape[1]:
-            raise OutputError(f"{output.name} has only {rates.shape[1]} sources")
-        rates, enthalpies = rates[:, numbers], enthalpies[:, numbers]
-        fed, starts = np.unique(owners, return_index=True)
-        # A tiny weight for every feed gives a shut well the plain mean of their enthalpies.
-        shares = np.abs(rates) + 1e-30
-        sums = np.add.reduceat(np.stack([shares * enthalpies, shares, rates]), starts, axis=2)
-        flows = np.full((2, len(rates), len(self._wells)), np.nan)
-        flows[:, :, fed] = sums[0] / sums[1], np.abs(sums[2])
-        return flows
+
+def _terms(
+    reading: Reading, weights: csr_array, output: Output, before: np.ndarray, after: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each of the n entries of `weights`: its row, and its value and share (2, n) by output."""
+    owners = np.repeat(np.arange(len(before)), np.diff(weights.indptr))
+    places, which = np.unique(weights.indices, return_inverse=True)
+    moments, when = np.unique(np.append(before, after), return_inverse=True)
+    when = when.reshape(2, -1)[:, owners]
+    fields = [output.field(name, moments, places)[when, which] for name in reading.fields]
+    shares = reading.share(*fields) if reading.share else np.ones(when.shape)
+    return owners, reading.value(*fields), shares

@@ -18,7 +18,8 @@ from orchestrator.observe.placing import (
     complete_wells,
     period,
 )
-from orchestrator.observe.probes import CELL_QUANTITIES, TIME_TOLERANCE, Probe, Requests
+from orchestrator.observe.probes import TIME_TOLERANCE, Probe, Requests
+from orchestrator.observe.quantities import QUANTITIES
 from orchestrator.observe.sources import SourceFinder, feed_cells, mesh_axes
 from orchestrator.tables.well import Well
 from orchestrator.waiwera.fields import with_fields
@@ -28,6 +29,8 @@ from orchestrator.waiwera.output import Output, OutputError
 
 @dataclass(frozen=True)
 class Prediction:
+    """What one particle predicts: the data, and the values along each of `Sampler.curves`."""
+
     data: np.ndarray  # (d,); NaN only in excluded rows that lie outside the model
     curves: list[np.ndarray]
 
@@ -40,7 +43,11 @@ class RequiredOutput:
 
     def added_to(self, model: Model) -> dict[str, Any]:
         """The model's "output", with what is missing added. Its time steps do not change."""
-        output = with_fields(model, {"fluid": CELL_QUANTITIES, "source": ("rate", "enthalpy")})
+        wanted: dict[str, dict[str, None]] = {}
+        for reading in (r for q in QUANTITIES.values() for r in (q.at_point, q.of_well) if r):
+            for kind, _, name in (field.partition("_") for field in reading.fields):
+                wanted.setdefault(kind, {})[name] = None
+        output = with_fields(model, wanted)
         output["final"] = True
         if self.times is not None:
             output["initial"] = True
@@ -123,7 +130,8 @@ class Sampler:
         self._size = len(requests.times)
         self._ends = np.cumsum([len(observations), *(len(curve.axis) for curve in self.curves)])
         wanted = np.append(usable, np.ones(self._size - len(usable), dtype=bool))
-        wanted &= _readable(requests)
+        of_wells = np.array([QUANTITIES[q].of_well for q in requests.quantities], dtype=bool)
+        wanted &= of_wells | (np.diff(requests.weights.indptr) > 0)
         steady = np.isnan(requests.times)
         self._probes = {
             stage: Probe(requests, np.flatnonzero(wanted & mask), finder)
@@ -151,10 +159,11 @@ def well_histories(
     flowing = finder.find(model)
     times = np.asarray(times, dtype=float)
     curves = tuple(
-        Curve(name, quantity, "history", None, times, points=well.feed_zones[:1])
+        Curve(name, key, "history", None, times, points=well.feed_zones[:1])
         for name, well in wells.items()
-        for quantity in ("pressure", "enthalpy", "rate")
-        if (len(well.feed_zones) if quantity == "pressure" else name in flowing)
+        for key, quantity in QUANTITIES.items()
+        if quantity.always_forecast
+        and (len(well.feed_zones) if quantity.at_point else name in flowing)
     )
     if not curves:
         return (), []
@@ -176,7 +185,7 @@ def _curve_requests(mesh: Mesh, axes: list[int], curves: Sequence[Curve]) -> Req
     sizes = np.array([len(curve.axis) for curve in curves], dtype=int)
     points, times = np.full((sizes.sum(), 3), np.nan), np.full(sizes.sum(), np.nan)
     for curve, end, size in zip(curves, np.cumsum(sizes), sizes, strict=True):
-        if curve.quantity in CELL_QUANTITIES:
+        if QUANTITIES[curve.quantity].at_point:
             points[end - size : end] = curve.points
         if curve.kind == "history" or curve.time is not None:
             times[end - size : end] = curve.axis if curve.kind == "history" else curve.time
@@ -199,8 +208,3 @@ def _joined(parts: list[Requests]) -> Requests:
         np.concatenate([part.times for part in parts]),
         np.concatenate([part.needed for part in parts]),
     )
-
-
-def _readable(requests: Requests) -> np.ndarray:
-    in_cells = np.array([q in CELL_QUANTITIES for q in requests.quantities], dtype=bool)
-    return ~in_cells | (np.diff(requests.weights.indptr) > 0)

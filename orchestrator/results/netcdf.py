@@ -7,6 +7,7 @@ import netCDF4
 import numpy as np
 
 from orchestrator import __version__
+from orchestrator.observe import QUANTITIES
 from orchestrator.planning.forecast import file_name
 from orchestrator.results.study import TEMPERATURE, Side, Study
 from orchestrator.results.tables import UNITS
@@ -92,7 +93,7 @@ def _write_forecasts(group: Any, study: Study) -> None:
         dimensions = (f"{name}_well", f"{name}_time")
         _put(group, dimensions[0], dimensions[:1], wells)
         _put(group, dimensions[1], dimensions[1:], times, "s")
-        for quantity in ("pressure", "enthalpy", "rate"):
+        for quantity in (key for key, known in QUANTITIES.items() if known.always_forecast):
             values = np.full((1, len(members), len(wells), len(times)), np.nan)
             for curve in (curve for curve in forecast.curves if curve.quantity == quantity):
                 values[0, :, wells.index(curve.well)] = curve.values[members]

@@ -43,14 +43,22 @@ class Output:
     def cell_field_names(self) -> list[str]:
         return list(self._file.get("cell_fields", ()))
 
-    def cell_field(self, name: str, cells: np.ndarray | None = None) -> np.ndarray:
-        """(T, N), or (T, len(cells)), for a name such as "fluid_pressure"."""
-        dataset = self._history(f"cell_fields/{name}")
-        columns = self._cell_index if cells is None else self._cell_index[cells]
-        rows = max(1, 4_000_000 // self.cell_count)  # a long history need not fit in memory
+    def field(self, name: str, moments: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """(moments, places) of a field such as "fluid_pressure", at increasing outputs."""
+        kind = "source" if name.startswith("source_") else "cell"
+        dataset = self._history(f"{kind}_fields/{name}")
+        index = self._source_index if kind == "source" else self._cell_index
+        if places.max() >= len(index):
+            raise OutputError(f"{self.name} has only {len(index)} {kind}s")
+        rows = max(1, 4_000_000 // len(index))  # a long history need not fit in memory
+        parts = np.split(moments, np.flatnonzero(np.diff(moments // rows)) + 1)
         return np.concatenate(
-            [dataset[first : first + rows][:, columns] for first in range(0, len(dataset), rows)]
+            [dataset[part[0] : part[-1] + 1][:, index[places]][part - part[0]] for part in parts]
         )
+
+    def cell_field(self, name: str) -> np.ndarray:
+        """(T, N), for a name such as "fluid_pressure"."""
+        return self._history(f"cell_fields/{name}")[()][:, self._cell_index]
 
     def last_cell_field(self, name: str) -> np.ndarray:
         """(N,) at the last output."""

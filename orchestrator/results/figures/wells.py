@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from orchestrator.observe import QUANTITIES
 from orchestrator.planning.forecast import file_name
 from orchestrator.results.figures.canvas import (
     COLOURS,
@@ -26,12 +27,6 @@ from orchestrator.results.stored import WellCurve
 from orchestrator.results.study import Study
 from orchestrator.tables.units import DAY
 
-_SHOWN = {
-    "temperature": ("Temperature (°C)", 1.0),
-    "pressure": ("Pressure (bar abs)", 1e5),
-    "enthalpy": ("Enthalpy (kJ/kg)", 1e3),
-    "rate": ("Rate (kg/s)", 1.0),
-}
 _MARKS: dict[str, tuple[str, dict[str, Any]]] = {
     "fit": ("Data ± error", {"marker": "o", "color": "black"}),
     "held_out": ("Held out", {"marker": "s", "color": HELD_OUT, "markerfacecolor": "white"}),
@@ -79,7 +74,7 @@ def draw_curve(axes: Axes, study: Study, number: int) -> dict[str, Any]:
     """Both ensembles, the truth and the data. Returns the legend's entries."""
     curves = study.last.iteration.curves
     curve, rows = curves[number], study.observations
-    label, size = _SHOWN[curve.quantity]
+    label, size = QUANTITIES[curve.quantity].shown
     upright = curve.kind == "profile"
     across, step = ("Elevation (m)", 1.0) if upright else _time_axis(curve.axis)
     order = slice(None, None, -1 if upright else 1)
@@ -121,7 +116,7 @@ def _place(curve: WellCurve) -> str:
         return "natural state" if curve.time is None else f"day {curve.time / DAY:,.6g}"
     if curve.elevation is not None:
         return f"at {curve.elevation:,.0f} m"
-    return "feed zone" if curve.quantity in ("temperature", "pressure") else "flow"
+    return "feed zone" if QUANTITIES[curve.quantity].at_point else "flow"
 
 
 def _time_axis(seconds: np.ndarray) -> tuple[str, float]:
@@ -150,9 +145,9 @@ def forecast_plans(study: Study) -> Iterator[tuple[str, Plan]]:
 
 def _forecast(curves: list[WellCurve], note: str) -> Sheet:
     sheet, panels = grid(len(curves), 3)
-    in_order = sorted(curves, key=lambda curve: list(_SHOWN).index(curve.quantity))
+    in_order = sorted(curves, key=lambda curve: list(QUANTITIES).index(curve.quantity))
     for axes, curve in zip(panels, in_order, strict=True):
-        (label, size), (across, step) = _SHOWN[curve.quantity], _time_axis(curve.axis)
+        (label, size), (across, step) = QUANTITIES[curve.quantity].shown, _time_axis(curve.axis)
         handle = band(axes, curve.axis / step, Spread.of(curve.values / size), POSTERIOR)
         axes.set_title(_title(curve))
         name_axes(axes, across, label)
