@@ -18,14 +18,15 @@ from orchestrator.observe import (
 )
 from orchestrator.priors import About, Values, build_prior
 from orchestrator.problem.blocks import PythonFiles, kinds_bound_to
-from orchestrator.problem.consistency import check_against_mesh, check_start_file
+from orchestrator.problem.consistency import check_against_mesh, check_sequel, check_start_file
 from orchestrator.problem.document import Table
-from orchestrator.problem.files import PROBLEM_FILE, Files, find_beside
+from orchestrator.problem.files import FROZEN_MESH, PROBLEM_FILE, Files, find_beside
 from orchestrator.problem.meshes import load_mesh
 from orchestrator.problem.model_file import ModelFile, fresh
 from orchestrator.problem.settings import NATURAL_STATE, PRODUCTION, ProblemSettings
 from orchestrator.waiwera.edits import Edits
-from orchestrator.waiwera.model import Model, cell_log_permeability, cell_rock_types, lookup
+from orchestrator.waiwera.model import Model, lookup
+from orchestrator.waiwera.rocks import cell_log_permeability, suppliers
 
 LOG_PERMEABILITY = "log_permeability"
 # In a truth, beside the named values: the noise-free data (d,), the noisy data as written (d,),
@@ -135,12 +136,15 @@ class Assembly:
         for stage, model in plain.items():
             self._check_model(stage, model)
         self.edits = Edits()
+        stored = self.settings.format == 1 and self.mesh_file.stem == FROZEN_MESH
         self.python_files = PythonFiles(self.files)
         self.prior = build_prior(
             self.settings.prior,
             self.mesh,
             str(self.file),
-            extra_kinds=kinds_bound_to([*plain.values()], self.edits),
+            extra_kinds=kinds_bound_to(
+                stages=[*plain.values()], edits=self.edits, in_format_1_run=stored
+            ),
             load_function=self.python_files.function,
         )
         if not self.prior.size:
@@ -181,6 +185,7 @@ class Assembly:
             )
         if PRODUCTION in self.stages:
             path = self.model_files[PRODUCTION].path
+            check_sequel(self.base_models[PRODUCTION], path, natural, self.mesh)
             self.warnings += self.edits.check_reach(self.base_models[PRODUCTION], path, natural)
 
     def _load_observations(self) -> Observations:
@@ -218,8 +223,8 @@ class Assembly:
 
     @cached_property
     def _rock_of_cell(self) -> np.ndarray | None:
-        """Each cell's rock type, if that is the same for every particle."""
+        """The rock types that give each cell its permeability, if no particle changes them."""
         plain = self.model_files[NATURAL_STATE].plain
-        if plain is None or self.edits.touch("mesh", "zones"):
+        if plain is None or self.edits.touch("mesh") or not all(e.addresses for e in self.edits):
             return None
-        return cell_rock_types(plain, self.mesh)
+        return suppliers(plain, self.mesh, "permeability")

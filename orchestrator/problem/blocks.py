@@ -13,8 +13,6 @@ from orchestrator.problem.files import Files
 from orchestrator.problem.model_block import ModelBlock
 from orchestrator.problem.model_numbers import ModelNumber, ModelRock, ModelSource
 from orchestrator.problem.model_permeability import ModelPermeability
-from orchestrator.waiwera.edits import Edits
-from orchestrator.waiwera.model import Model
 
 MODEL_KINDS: Mapping[str, type[ModelBlock]] = {
     "model_number": ModelNumber,
@@ -24,8 +22,9 @@ MODEL_KINDS: Mapping[str, type[ModelBlock]] = {
 }
 
 
-def kinds_bound_to(stages: list[Model], edits: Edits) -> dict[str, type[Block]]:
-    bound = {"stages": stages, "edits": edits, "__module__": __name__}
+def kinds_bound_to(**bound: Any) -> dict[str, type[Block]]:
+    """The kinds of ModelBlock, with its class variables set for one problem."""
+    bound["__module__"] = __name__
     return {name: type(kind.__name__, (kind,), bound) for name, kind in MODEL_KINDS.items()}
 
 

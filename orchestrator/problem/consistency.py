@@ -20,6 +20,8 @@ from orchestrator.waiwera.model import (
     zone_type,
 )
 from orchestrator.waiwera.output import OutputError, open_output
+from orchestrator.waiwera.rocks import matrix_levels, short_lists
+from orchestrator.waiwera.sources import components, eos_name, misread_components
 
 _Cells = Annotated[list[Annotated[float, Field(strict=True)]], BeforeValidator(as_list)]
 _Names = Annotated[list[str], BeforeValidator(as_list)]
@@ -105,9 +107,11 @@ def check_against_mesh(model: Model, file: Path, mesh: Mesh, mesh_name: str) -> 
     try:
         source_cells(model, mesh)
         bare = cell_rock_types(model, mesh) < 0
+        matrix_levels(model, mesh)
+        misread = [*misread_components(model), *short_lists(model, mesh)]
     except InputError as error:
         raise InputError(f"{file}, {error}") from None
-    warnings = list(_ignored_zones(model, file))
+    warnings = [*_ignored_zones(model, file), *(f"{file.name}: {text}" for text in misread)]
     if not bare.any():
         return warnings
     covered = int(np.argmax(bare))
@@ -132,6 +136,30 @@ def _ignored_zones(model: Model, file: Path) -> Iterator[str]:
                 f'{file.name}: Waiwera 1.5.1 loses the zone "{name}", a list of cells, because it '
                 "follows a zone of another type. Move it to the top of mesh.zones."
             )
+
+
+def check_sequel(model: Model, file: Path, earlier: Model, mesh: Mesh) -> None:
+    """Refuse a model that cannot start from the state in which `earlier` ends."""
+    own, before = matrix_levels(model, mesh), matrix_levels(earlier, mesh)
+    if before.any() and (own != before).any():
+        raise InputError(
+            f"{file}, mesh.minc: the stage before it has {before.sum():,} MINC matrix cells, but "
+            f"this has {own.sum():,}{' in other places' * bool(own.sum() == before.sum())}, so it "
+            "cannot start from that state. Give both the same mesh.minc, or only the later one."
+        )
+    if lacking := [name for name in components(model) if name not in components(earlier)]:
+        raise InputError(
+            f'{file}, eos: "{eos_name(model)}" needs {" and ".join(lacking)} in its start state, '
+            f'but the stage before it runs "{eos_name(earlier)}". Give both the same eos.'
+        )
+    end, stop = lookup(earlier, "time", "stop"), lookup(model, "time", "stop")
+    goes_on = isinstance(lookup(model, "time", "start"), str)
+    if goes_on and stop is not None and (end is None or end >= stop):
+        when = "wherever it becomes steady, often after 1e15 s" if end is None else f"at {end:g} s"
+        raise InputError(
+            f'{file}, time.start: "initial" goes on from the clock of the stage before it, which '
+            f"ends {when}, but time.stop is {stop:g} s. Set time.start = 0."
+        )
 
 
 def check_start_file(path: Path, model: Model, mesh: Mesh, mesh_name: str) -> None:

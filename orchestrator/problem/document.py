@@ -9,7 +9,7 @@ from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import bundled, read_toml
 from orchestrator.problem.files import PROBLEM_FILE, Files, is_file, plain_path
 
-FORMAT = 1
+FORMAT = 2
 
 Table = dict[str, Any]
 
@@ -65,9 +65,9 @@ def read_document(folder: Path, overrides: Mapping[str, Any]) -> tuple[Table, Fi
 def _read_with_ancestors(folder: Path, heirs: tuple[Path, ...]) -> tuple[Table, list[Path]]:
     file = folder / PROBLEM_FILE
     table = read_toml(file)
-    if (found := table.get("format", FORMAT)) != FORMAT:
+    if (found := table.get("format", FORMAT)) not in range(1, FORMAT + 1):
         raise InputError(
-            f"{file}, format: this release reads format {FORMAT}, but found {found!r}. "
+            f"{file}, format: this release reads formats 1 to {FORMAT}, but found {found!r}. "
             f"Write format = {FORMAT}, or upgrade geoeki if a later release wrote the file."
         )
     if "extends" not in table:

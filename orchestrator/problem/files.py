@@ -9,6 +9,7 @@ from orchestrator.inputs import MAX_SETTINGS_BYTES, bundled, read_text
 
 PROBLEM_FILE = "problem.toml"
 # In a frozen copy: where each file is kept whose name led outside the problem's folder.
+FROZEN_MESH = "frozen-mesh"  # the stem of the mesh in a run's copy of a problem
 MOVED_FILE = "moved-files.json"
 
 

@@ -9,11 +9,10 @@ import tomlkit
 
 from orchestrator.problem.assembly import Assembly
 from orchestrator.problem.document import FORMAT, Table
-from orchestrator.problem.files import MOVED_FILE, PROBLEM_FILE, plain_path
+from orchestrator.problem.files import FROZEN_MESH, MOVED_FILE, PROBLEM_FILE, plain_path
 from orchestrator.store.files import replacing, write_json
 
-# Waiwera is given these two by name, and cuts long paths.
-_MESH_STEM = "frozen-mesh"
+# Waiwera is given this and the mesh by name, and cuts long paths.
 _START_FILE = "frozen-start.h5"
 _MOVED_FOLDER = "moved"
 _RESERVED = (PROBLEM_FILE, MOVED_FILE, _MOVED_FOLDER)
@@ -76,7 +75,7 @@ def _table(problem: Assembly) -> Table:
     return problem.table | {
         "format": FORMAT,
         "title": problem.title,
-        "mesh": {"file": _MESH_STEM + problem.mesh_file.suffix},
+        "mesh": {"file": FROZEN_MESH + problem.mesh_file.suffix},
         "stages": problem.table["stages"] | start,
         "eki": problem.eki.model_dump(),
     }

@@ -9,14 +9,14 @@ import tomlkit
 
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
-from orchestrator.problem.model_numbers import is_upflow, source_position
+from orchestrator.problem.model_numbers import source_position
 from orchestrator.waiwera.model import (
     Model,
-    rock_permeability,
     rock_types,
-    rock_types_in_use,
     sources,
 )
+from orchestrator.waiwera.rocks import rock_permeability, rock_types_in_use
+from orchestrator.waiwera.sources import is_upflow
 
 _HOT = 250e3  # J/kg, water at 60 degC: hotter than rain or groundwater
 _MOST_NAMES_LISTED = 8
@@ -40,7 +40,7 @@ def problem_text(
 ) -> str:
     """`steady` is false for a model whose end depends on its start, which rules out warm starts."""
     model = stages[0]
-    hot: list[Model] = [source for source in sources(model) if is_upflow(source, _HOT)]
+    hot: list[Model] = [source for source in sources(model) if is_upflow(source, model, _HOT)]
     used = [rock_types(m)[n] for m in stages for n in rock_types_in_use(m, mesh, "permeability")]
     permeabilities = [k for rock in used for k in rock_permeability(rock) if k > 0]
     if not (hot or permeabilities):

@@ -11,7 +11,8 @@ from orchestrator.errors import suggest
 from orchestrator.priors import Block, Context, truncated_normal
 from orchestrator.waiwera.edits import Edit, Edits
 from orchestrator.waiwera.edits.addresses import Member, describe, matches, members
-from orchestrator.waiwera.model import Model, as_list, rock_types, rock_types_in_use, sources
+from orchestrator.waiwera.model import Model, as_list, rock_types, sources
+from orchestrator.waiwera.rocks import rock_types_in_use, rock_types_with_cells
 
 Names = Annotated[list[str], BeforeValidator(as_list)]
 
@@ -37,11 +38,12 @@ class Chosen:
 class ModelBlock(Block):
     """A block that reads its centre from the plain `stages`, and adds an Edit to `edits`.
 
-    Both are set on a subclass made for each problem.
+    These are set on a subclass made for each problem.
     """
 
     stages: ClassVar[list[Model]]
     edits: ClassVar[Edits]
+    in_format_1_run: ClassVar[bool]  # whose stored particles must keep their meaning
 
     def add_edit(self, context: Context, edit: Edit) -> None:
         own = set(edit.addresses)
@@ -70,9 +72,10 @@ class ModelBlock(Block):
         key = "rock_types" if rock_key else "sources"
         known: list[Chosen] = []
         usable: set[int] = set()
+        find_in_use = rock_types_with_cells if self.in_format_1_run else rock_types_in_use
         for model in self.models(context):
             entries = rock_types(model) if rock_key else sources(model)
-            in_use = rock_types_in_use(model, context.mesh, rock_key) if rock_key else None
+            in_use = find_in_use(model, context.mesh, rock_key) if rock_key else None
             earlier = {c.member.identity: n for n, c in enumerate(known)}
             earlier |= {c.member.name: n for n, c in enumerate(known) if c.member.name_is_unique}
             for index, (member, entry) in enumerate(

@@ -13,11 +13,12 @@ from orchestrator.problem.model_block import Chosen, ModelBlock, Names, deviatio
 from orchestrator.waiwera.edits.addresses import Address, Member, describe, expand
 from orchestrator.waiwera.edits.numbers import Numbers, each_number
 from orchestrator.waiwera.model import (
-    DEFAULT_ROCK,
     NO_CELL,
     Model,
     cells_of_source,
 )
+from orchestrator.waiwera.rocks import rock_value
+from orchestrator.waiwera.sources import DEFAULT_ENTHALPY, is_heat, is_upflow
 
 _UNITS = {
     "density": "kg/m3",
@@ -26,7 +27,6 @@ _UNITS = {
     "dry_conductivity": "W/m/K",
     "enthalpy": "J/kg",
 }
-_DEFAULT_ENTHALPY = 83.9e3
 _JITTER = 1e-9  # two sources may share a cell
 _MOST_CORRELATED = 5000
 
@@ -144,9 +144,7 @@ class ModelRock(_Numbers):
     def build(self, context: Context) -> Node:
         numbers: dict[Address, Any] = {}
         for rock in self.choose(context, self.rock_types, self.exclude, self.property):
-            default = DEFAULT_ROCK[self.property]
-            if self.property == "dry_conductivity":
-                default = rock.entry.get("wet_conductivity", default)
+            (default,) = rock_value(rock.entry, self.property)
             address = ("rock", "types", rock.member, self.property)
             numbers[address] = rock.entry.get(self.property, default)
         limits = (0.0, 1.0 if self.property == "porosity" else np.inf)
@@ -176,12 +174,14 @@ class ModelSource(_Numbers):
 
     def build(self, context: Context) -> Node:
         chosen = self.choose(context, self.sources, self.exclude)
-        if self.heat and not (chosen := [c for c in chosen if _adds_heat(c)]):
+        if self.heat and not (chosen := [c for c in chosen if self._adds_heat(c)]):
             raise context.error("heat", "none of these sources adds heat alone. Choose others.")
         if self.min_enthalpy is not None:
             first = self.models(context)[0]
             chosen = [
-                c for c in chosen if c.model is first and is_upflow(c.entry, self.min_enthalpy)
+                c
+                for c in chosen
+                if c.model is first and is_upflow(c.entry, first, self.min_enthalpy)
             ]
             if not chosen:
                 raise context.error(
@@ -189,22 +189,30 @@ class ModelSource(_Numbers):
                     "none of these sources injects steadily at this enthalpy or above in the "
                     "natural state. Lower it; its unit is J/kg.",
                 )
-        default = _DEFAULT_ENTHALPY if self.property == "enthalpy" else None
+        default = DEFAULT_ENTHALPY if self.property == "enthalpy" else None
         numbers: dict[Address, Any] = {
             ("source", c.member, self.property): c.entry.get(self.property, default) for c in chosen
         }
         nearness = self._nearness(context, chosen)
         if self.property == "enthalpy":
             return self.node(context, numbers, _UNITS["enthalpy"], (0.0, np.inf), nearness)
-        heat = {c.entry.get("component") == "energy" for c in chosen}
+        heat = set(map(self._is_heat, chosen))
         if len(heat) > 1:
             raise context.error("sources", "these mix heat and mass. Give each its own block.")
         node = self.node(context, numbers, "W" if True in heat else "kg/s", nearness=nearness)
         if self.total_log_std:
             node = self._with_total(context, node, chosen, self.total_log_std)
-        if all(is_upflow(c.entry, 0) for c in chosen):
+        if all(is_upflow(c.entry, c.model) for c in chosen):
             _add_upflow_map(context, chosen)
         return node
+
+    def _is_heat(self, source: Chosen) -> bool:
+        by_name = source.entry.get("component") == "energy"
+        return by_name if self.in_format_1_run else is_heat(source.entry, source.model)
+
+    def _adds_heat(self, source: Chosen) -> bool:
+        rate = source.entry.get("rate")
+        return self._is_heat(source) and isinstance(rate, int | float) and rate > 0
 
     def _nearness(self, context: Context, chosen: list[Chosen]) -> np.ndarray | None:
         if self.correlation_length is None:
@@ -244,23 +252,6 @@ def source_position(source: Model, model: Model, mesh: Mesh) -> np.ndarray:
     """The mean of the centres of a source's cells; NaN if it has none."""
     cells = [cell for cell in cells_of_source(source, model, mesh) if cell != NO_CELL]
     return mesh.centroids[cells].mean(axis=0) if cells else np.full(mesh.dimension, np.nan)
-
-
-def _adds_heat(source: Chosen) -> bool:
-    rate = source.entry.get("rate")
-    return source.entry.get("component") == "energy" and isinstance(rate, int | float) and rate > 0
-
-
-def is_upflow(source: Model, min_enthalpy: float) -> bool:
-    """Whether a source injects fluid at a steady rate, and at least this hot."""
-    rate, enthalpy = source.get("rate"), source.get("enthalpy", _DEFAULT_ENTHALPY)
-    return (
-        source.get("component") != "energy"
-        and isinstance(rate, int | float)
-        and isinstance(enthalpy, int | float)
-        and rate > 0
-        and enthalpy >= min_enthalpy
-    )
 
 
 def _add_upflow_map(context: Context, chosen: list[Chosen]) -> None:

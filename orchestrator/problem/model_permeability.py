@@ -15,10 +15,14 @@ from orchestrator.priors import About, Context, Node, RockRule
 from orchestrator.problem.model_block import Chosen, ModelBlock, Names, deviation
 from orchestrator.waiwera.edits.addresses import matches
 from orchestrator.waiwera.edits.rock_types import RockTypePermeability
-from orchestrator.waiwera.model import log_permeabilities, rock_permeability
+from orchestrator.waiwera.rocks import (
+    SEALED,
+    log_permeabilities,
+    missing_directions,
+    rock_permeability,
+)
 
 _CLAY_LOG_STD = 0.25
-SEALED = log_permeabilities([[0.0]])[0, 0]
 
 
 class Rule(Settings):
@@ -80,6 +84,9 @@ class ModelPermeability(ModelBlock):
         alike = directions[:, :, None] == directions[:, None, :]
         alike[counts == 2] = np.eye(3)
         sealed = centres == SEALED
+        # Waiwera sets to zero the directions that a short list omits.
+        short = np.array([[missing_directions(r.entry, context.mesh.dimension)] for r in chosen])
+        omitted = (short > 0) & (np.arange(3) >= counts[:, None])
 
         def compute(white: np.ndarray, values: Any) -> np.ndarray:
             mixed = np.einsum("tij,tj->ti", mixing, white[slots])
@@ -95,7 +102,7 @@ class ModelPermeability(ModelBlock):
                 result[rows] = np.clip(middle + shift, floor, ceiling)
                 if self.low:
                     result[sealed] = SEALED
-            return np.take_along_axis(result, directions, axis=1)
+            return np.where(omitted, SEALED, np.take_along_axis(result, directions, axis=1))
 
         addresses = [("rock", "types", rock.member, "permeability") for rock in chosen]
         self.add_edit(context, RockTypePermeability(context.name, addresses, centres))

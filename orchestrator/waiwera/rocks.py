@@ -57,7 +57,16 @@ def minc_rocks(model: Model, mesh: Mesh) -> Iterator[tuple[Model, Model, np.ndar
         for entry in as_list(lookup(zone, "rock")):
             hosts = [rock_types(model)[_named(model, n)] for n in as_list(entry.get("types"))]
             cells = [placed_cells(each, model, mesh) for each in (entry, *hosts)]
-            yield zone, entry, np.unique(np.concatenate(cells))
+            found = np.unique(np.concatenate(cells))
+            yield zone, entry, found[(found >= 0) & (found < mesh.cell_count)]
+
+
+def matrix_levels(model: Model, mesh: Mesh) -> np.ndarray:
+    """(N,) how many MINC matrix cells lie behind each cell."""
+    levels = np.zeros(mesh.cell_count, dtype=int)
+    for zone, _, cells in minc_rocks(model, mesh):
+        levels[cells] = len(as_list(lookup(zone, "geometry", "matrix", "volume", default=0.9)))
+    return levels
 
 
 def _named(model: Model, name: Any) -> int:
@@ -117,6 +126,15 @@ def rock_types_in_use(model: Model, mesh: Mesh, key: str) -> set[int]:
     if key == "wet_conductivity":  # which also stands in for a dry one that is not given
         dry = rock_types_in_use(model, mesh, "dry_conductivity")
         used |= {n for n in dry if rock_types(model)[n].get("dry_conductivity") is None}
+    return used
+
+
+def rock_types_with_cells(model: Model, mesh: Mesh, key: str) -> set[int]:
+    """`rock_types_in_use`, and the hosts that MINC overrides, which format 1 inverted too."""
+    used = set(cell_rock_types(model, mesh).tolist()) - {-1}
+    for _, entry, _ in minc_rocks(model, mesh):
+        parts = {_named(model, lookup(entry, part, "type")) for part in ("fracture", "matrix")}
+        used |= {number for number in parts if key in rock_types(model)[number]}
     return used
 
 

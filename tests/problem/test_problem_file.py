@@ -67,7 +67,7 @@ def test_a_plain_production_model_cannot_follow_a_template(folder):
 def test_an_unknown_problem_and_a_later_format_are_refused(folder):
     with pytest.raises(InputError, match='Did you mean "slice"'):
         load_problem("slise")
-    edit(folder / "problem.toml", "[mesh]", "format = 2\n[mesh]")
+    edit(folder / "problem.toml", "[mesh]", "format = 99\n[mesh]")
     with pytest.raises(InputError, match="upgrade geoeki"):
         load_problem(folder)
 

@@ -7,9 +7,9 @@ import pytest
 
 from orchestrator.errors import InputError
 from orchestrator.mesh import read_mesh
-from orchestrator.waiwera import model as waiwera_model
 from orchestrator.waiwera.model import read_model, source_cells, source_names, zone_cells
 from orchestrator.waiwera.output import open_output
+from orchestrator.waiwera.rocks import cell_log_permeability
 
 
 @pytest.fixture(scope="module")
@@ -66,10 +66,10 @@ def test_each_cell_has_the_permeability_of_the_last_rock_type_that_claims_it(mes
         {"permeability": [[0, 1e-12], [9, 1e-11]], "cells": [47]},
     ]
     model = own_model.natural_state() | {"rock": {"types": types}}
-    found = waiwera_model.cell_log_permeability(model, mesh)
+    found = cell_log_permeability(model, mesh)
     assert found[[0, 24, 47]].tolist() == [[-13] * 3, [-14, -15, -16], [-12] * 3]
     del types[0]
-    assert waiwera_model.cell_log_permeability(model, mesh).shape == (48,)
+    assert cell_log_permeability(model, mesh).shape == (48,)
 
 
 def test_json_that_waiwera_tolerates_is_read_as_waiwera_reads_it(tmp_path):

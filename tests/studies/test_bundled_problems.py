@@ -9,7 +9,7 @@ from prior_tools import draw
 
 from orchestrator import eki, load_problem
 from orchestrator.inputs import bundled
-from orchestrator.waiwera.model import cell_log_permeability
+from orchestrator.waiwera.rocks import cell_log_permeability
 
 problem_named = cache(load_problem)
 SMALL = ["slice", "fault-small", "volcano-small"]
