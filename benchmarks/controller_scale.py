@@ -18,10 +18,12 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from stand_in import StandIn
 
 from orchestrator import load_problem
-from orchestrator.controller import inversion
+from orchestrator.controller.loop import Loop
 from orchestrator.controller.runs import frozen_problem, open_or_create
 from orchestrator.controller.session import controlling
+from orchestrator.controller.simulations import Simulations
 from orchestrator.jobs.profile import Profile
+from orchestrator.methods.kalman import Kalman
 
 
 def peak_megabytes() -> float:
@@ -36,9 +38,12 @@ def measure(folder: Path, particles: int) -> None:
     profile = Profile(command=StandIn(folder / "kit", problem).command)
     before, cpu, wall = peak_megabytes(), time.process_time(), time.monotonic()
     with controlling(run, profile) as session:
-        inversion.draw_prior(run.iteration(0), problem)
-        inversion.simulate(session, problem, 0, "shared")
-        inversion.update(run.iteration(0), run.iteration(1), problem, 0)
+        rows = problem.observations
+        method = Kalman(problem.prior.size, rows.value, rows.noise, problem.eki)
+        loop = Loop(run, method, Simulations(session, problem), rows.fitted)
+        loop.begin(0, method.first())
+        loop.simulate(0)
+        loop.begin(1, loop.propose(0))
     assert run.iteration(0).summary()["succeeded"] == particles
     print(
         f"{particles} particles: {time.process_time() - cpu:.1f} CPU s in the controller "

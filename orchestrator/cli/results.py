@@ -95,7 +95,7 @@ def forecast(
             has_report = refresh_report(session, problem)
     except RunStopped as stop:
         raise RunStopped(f"{stop}\nTo go on, give the same command again.") from None
-    print(f"\n{survival(planned.batch.summary() or {})}")
+    print(f"\n{survival(planned.batch.saved_summary)}")
     where = folder.shown(folder.report_file) if has_report else f"geoeki report {typed(run)}"
     print(f"  Report:  {where}")
     print(f"  Tables:  geoeki export {typed(run)}")

@@ -123,7 +123,7 @@ def _print_dry_run(run: "RunFolder", profile: "Profile", particles: int) -> None
 
 
 def _control(run: "RunFolder", given: "Profile | None") -> None:
-    from orchestrator.controller.inversion import invert
+    from orchestrator.controller.inversion import go_on
     from orchestrator.controller.runs import frozen_problem, profile_for
     from orchestrator.controller.session import controlling
 
@@ -131,17 +131,7 @@ def _control(run: "RunFolder", given: "Profile | None") -> None:
     try:
         with narrating() as show_progress, controlling(run, profile, show_progress) as session:
             problem = frozen_problem(run)
-            if not run.has_converged:
-                logger.info(
-                    "%s %s in %s: %d particles, %d parameters, %d data.",
-                    *("Resuming" if run.iterations() else "Inverting", run.about()["problem"]),
-                    *(run.given_path, problem.eki.particles, problem.prior.size),
-                    problem.observations.fitted.sum(),
-                )
-                for warning in problem.warnings:
-                    logger.warning("Warning: %s", warning)
-                invert(session, problem)
-                session.release_jobs()
+            go_on(session, problem)
             refresh_report(session, problem)
     except RunStopped as stop:
         raise RunStopped(f"{stop}\nTo go on: geoeki resume {typed(run.given_path)}") from None
@@ -156,7 +146,7 @@ def _print_summary(folder: "RunFolder") -> None:
     first, last = run.iterations[0], run.iterations[-1]
     succeeded = sum(int(iteration.succeeded.sum()) for iteration in run.iterations)
     total = len(run.iterations) * len(last.succeeded)
-    check = folder.cold_check.summary() or {}
+    check = folder.cold_check.saved_summary
     core_hours = check["core_hours"] + sum(iteration.core_hours for iteration in run.iterations)
     lines = {
         "Misfit": f"{shown(first.misfit)} for the prior, {shown(last.misfit)} for the posterior",

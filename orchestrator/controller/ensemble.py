@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator import eki
 from orchestrator.controller.preparing import NATURAL_STATE, ModelFiles
 from orchestrator.controller.rounds import Result, Task
 from orchestrator.observe import Curve, feed_cells
 from orchestrator.problem import Problem
 from orchestrator.store.arrays import ResultWriter, value_table
 from orchestrator.store.batch import Batch
+from orchestrator.store.records import Summary
 from orchestrator.store.tally import tally
 from orchestrator.waiwera.output import Output, OutputError
 from orchestrator.waiwera.run_control import Model
@@ -53,13 +53,6 @@ class Ensemble:
         for particle in results.keys() - self._has_values:  # rendered by an earlier controller
             self._values(particle)
         self.task.batch.write_curves(describe_curves(self._problem.sampler.curves))
-
-    def misfits(self) -> np.ndarray:
-        observations = self._problem.observations
-        fitted = observations.fitted
-        return eki.misfits(
-            self.predictions[:, fitted], observations.value[fitted], observations.noise
-        )
 
     def _values(self, particle: int) -> dict[str, Any]:
         values = self._problem.values(self._particles[particle])
@@ -116,5 +109,5 @@ def describe_curves(curves: Iterable[Curve]) -> list[dict[str, Any]]:
     ]
 
 
-def summarise(batch: Batch, results: Mapping[int, Result]) -> dict[str, Any]:
+def summarise(batch: Batch, results: Mapping[int, Result]) -> Summary:
     return tally(batch, {particle: result.attempt for particle, result in results.items()})

@@ -20,7 +20,7 @@ def prune_states(
     batch: Batch, following: Batch | None = None, following_is_last: bool = False
 ) -> None:
     """Keep the best state, and those that a failure or the last ensemble started from."""
-    best = (batch.summary() or {}).get("best")
+    best = batch.saved_summary.get("best")
     needed = set()
     if following:
         prunable = set() if following_is_last else set(_successes(following))
@@ -34,5 +34,5 @@ def prune_states(
 
 
 def _successes(batch: Batch) -> list[Attempt]:
-    records = (batch.summary() or {}).get("particles", ())
+    records = batch.saved_summary["particles"]
     return [Attempt.at(batch.folder / each["attempt"]) for each in records if not each["reason"]]

@@ -24,7 +24,6 @@ from orchestrator.waiwera.verdict import Failure, Reason
 logger = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_LOG_LINES = 60
-_SECONDS_FOR_LATE_OUTPUT = 30
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class _Round:
         self._breakdowns = Breakdowns(session, len(starts))
         self._seconds_of_successes: list[float] = []
         self._straggler_limit: float | None = None
-        self._patience = _SECONDS_FOR_LATE_OUTPUT * (session.profile.executor == "slurm")
+        self._patience = session.driver.seconds_for_late_files
 
     def run(self) -> dict[int, Result]:
         driver = self._session.driver

@@ -4,26 +4,17 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from orchestrator import __version__
-from orchestrator.controller.session import already_controlled, save_profile
-from orchestrator.errors import InputError, RunStopped
+from orchestrator.controller.session import already_controlled
+from orchestrator.errors import InputError
 from orchestrator.inputs import validate
 from orchestrator.jobs import controller_job
+from orchestrator.jobs.executors import check_place
 from orchestrator.jobs.profile import Profile
 from orchestrator.problem import Problem, load_problem
 from orchestrator.store.files import read_json
 from orchestrator.store.run_folder import FORMAT, RunFolder
 
 _DIFFERENCES_SHOWN = 5
-
-
-def check_place(run: RunFolder, profile: Profile) -> None:
-    # submitit and Slurm read % as a pattern, and Slurm drops backslashes.
-    if set(str(run.path)) & set("%\\\n"):
-        raise InputError(
-            f"{run.path}: a run's path cannot hold %, \\ or a line break. Choose another folder."
-        )
-    if profile.executor == "slurm":
-        controller_job.require_slurm()
 
 
 def open_or_create(path: Path, problem: Problem, profile: Profile | None) -> RunFolder:
@@ -70,14 +61,6 @@ def submit(path: Path, problem: Problem, profile: Profile) -> str | None:
     try:
         if run.has_converged:
             return None
-        if (jobs := controller_job.queued_jobs(run)) is None:
-            raise RunStopped("Slurm does not answer, so nothing was submitted. Try again shortly.")
-        if job := controller_job.controller_among(jobs):
-            raise InputError(
-                f"{path}: its controller is in the queue already, as job {job}. "
-                "Watch it with `geoeki status`, or stop it with `geoeki cancel`."
-            )
-        save_profile(run, profile)
         job = controller_job.submit_controller(run, profile)
         run.write_activity(submitted=job)
         return job

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from orchestrator.controller.signals import Interrupted, Signals
 from orchestrator.errors import InputError, RunStopped
-from orchestrator.jobs import controller_job
+from orchestrator.jobs import controller_job, executors
 from orchestrator.jobs.driver import Driver
 from orchestrator.jobs.profile import Profile
 from orchestrator.store.files import write_json
@@ -38,19 +38,12 @@ class Session:
         return self._driver
 
     def _start_driver(self) -> Driver:
-        from orchestrator.jobs.local import LocalDriver
-        from orchestrator.jobs.slurm import SlurmDriver
-
         if self.profile.command is None:
             from orchestrator.simulator import prepare
 
             logger.info("Loading the built-in simulator. Its first use compiles it, in a minute.")
             prepare()
-        if self.profile.executor == "slurm":
-            return SlurmDriver(self.run, self.profile)
-        if jobs := controller_job.cancel_jobs(self.run, only_arrays=True):
-            logger.info("Cancelled Slurm job(s) %s, since the run goes on here.", ", ".join(jobs))
-        return LocalDriver(self.run, self.profile)
+        return executors.start_driver(self.run, self.profile)
 
     def stop_if_asked(self) -> None:
         self.signals.check()
@@ -84,7 +77,7 @@ def controlling(
                 try:
                     run.clear_cancel()
                     run.write_activity(host=socket.gethostname(), pid=os.getpid())
-                    save_profile(run, profile)
+                    write_json(run.profile_file, profile.model_dump(exclude_unset=True))
                     # The run folder is sound at every instant, so any work may be cut short.
                     with session.signals.interrupting():
                         yield session
@@ -104,10 +97,6 @@ def already_controlled(run: RunFolder) -> InputError:
     )
 
 
-def save_profile(run: RunFolder, profile: Profile) -> None:
-    write_json(run.profile_file, profile.model_dump(exclude_unset=True))
-
-
 def _record_stop(session: Session, error: BaseException) -> str:
     run = session.run
     own_job = controller_job.own_job_id()
@@ -121,15 +110,13 @@ def _record_stop(session: Session, error: BaseException) -> str:
         why = str(error)
     elif run.cancel_requested:
         why = "The run was cancelled."
-    elif session.profile.executor == "slurm":
-        why = "Interrupted. The jobs on the cluster run on; `geoeki cancel` stops them."
     else:
-        why = "Interrupted. The running simulations were stopped; the finished ones are kept."
+        why = f"Interrupted. {executors.fate_of_jobs(session.profile)}"
     logger.info("%s", why, extra={"routine": True})
     with suppress(OSError):
         run.write_activity(stopped=why, requeued_job=own_job if requeues else None)
     if requeues and own_job and not controller_job.requeue(own_job):
-        why = "The controller's job is near its time limit, and Slurm would not requeue it."
+        why = "The controller's job is near its time limit, and could not be requeued."
     return why
 
 

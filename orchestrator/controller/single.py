@@ -1,7 +1,6 @@
 """One particle, simulated as a run would simulate it, for `check` and `synthesise`."""
 
 import shutil
-import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,14 +9,13 @@ import numpy as np
 from orchestrator.controller.ensemble import Ensemble
 from orchestrator.controller.preparing import COLD
 from orchestrator.controller.rounds import describe, run_round
-from orchestrator.controller.runs import check_place
 from orchestrator.controller.session import controlling
 from orchestrator.errors import RunStopped
+from orchestrator.jobs.executors import scratch_run
 from orchestrator.jobs.profile import Profile
 from orchestrator.observe import Prediction
 from orchestrator.problem import Problem
 from orchestrator.store.arrays import read_result, writing_results
-from orchestrator.store.run_folder import RunFolder
 from orchestrator.store.tally import tally
 
 
@@ -32,10 +30,7 @@ class SingleRun:
 
 def simulate_once(problem: Problem, white: np.ndarray, profile: Profile) -> SingleRun:
     """Raises RunStopped if it fails, and then leaves its folder for the user to look at."""
-    # Compute nodes see the working directory, but not this machine's temporary folder.
-    parent = Path.cwd() if profile.executor == "slurm" else None
-    check_place(RunFolder(parent or Path(tempfile.gettempdir())), profile)
-    run = RunFolder(Path(tempfile.mkdtemp(prefix="geoeki-single-", dir=parent)))
+    run = scratch_run(profile, "geoeki-single-")
     batch = run.single
     batch.folder.mkdir()
     with controlling(run, profile) as session, writing_results(batch, 1) as writer:

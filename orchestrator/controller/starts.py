@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from orchestrator.controller.preparing import COLD, NATURAL_STATE, Start
-from orchestrator.controller.randomness import Purpose, generator
 from orchestrator.controller.rounds import Result
+from orchestrator.methods.randomness import Purpose, generator
 from orchestrator.problem import Problem
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.run_folder import RunFolder
@@ -33,7 +33,7 @@ class Starts:
         self._index = index
         self._scheme = scheme
         self._checked: dict[Path, Start] = {}
-        self._earlier = [run.iteration(before).summary() or {} for before in range(index)]
+        self._earlier = [run.iteration(before).saved_summary for before in range(index)]
         self._last_successes = {
             record["particle"]: Attempt.at(run.iteration(index - 1).folder / record["attempt"])
             for record in (self._earlier[-1]["particles"] if index else ())

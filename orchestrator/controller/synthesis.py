@@ -1,9 +1,9 @@
 """Synthetic data: a truth drawn from the prior, simulated on its own mesh, with noise added."""
 
-from orchestrator.controller.randomness import Purpose, generator
 from orchestrator.controller.single import simulate_once
 from orchestrator.errors import RunStopped
 from orchestrator.jobs.profile import Profile
+from orchestrator.methods.randomness import Purpose, generator
 from orchestrator.problem import Problem
 from orchestrator.problem.synthesis import truth_problem, write_synthetic
 

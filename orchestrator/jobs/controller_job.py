@@ -3,7 +3,6 @@
 import math
 import os
 import shlex
-import shutil
 import time
 from pathlib import Path
 
@@ -19,14 +18,6 @@ from orchestrator.store.run_folder import RunFolder
 Jobs = dict[str, slurm_commands.Queued]
 
 _SECONDS_TO_LEARN_A_REASON = 4
-
-
-def require_slurm() -> None:
-    if shutil.which("sbatch") is None:
-        raise InputError(
-            'The profile has executor = "slurm", but this machine has no sbatch. '
-            "Run this on the cluster's login node, or use a local profile."
-        )
 
 
 def controller_script(run: RunFolder, profile: Profile) -> str:

@@ -39,7 +39,7 @@ def start_driver(run: RunFolder, profile: Profile) -> "Driver":
     from orchestrator.jobs.local import LocalDriver  # submitit is slow to import
     from orchestrator.jobs.slurm import SlurmDriver
 
-    return {"local": LocalDriver, "slurm": SlurmDriver}[profile.executor](run, profile)
+    return (SlurmDriver if profile.executor == "slurm" else LocalDriver)(run, profile)
 
 
 def fate_of_jobs(profile: Profile) -> str:

@@ -6,7 +6,6 @@ import re
 import shutil
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from orchestrator.problem.scenarios import STAGE
 from orchestrator.store.arrays import read_particles, writing_results
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.batch import Batch
+from orchestrator.store.records import Breakdown, Request
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.store.tally import counts_in_words
 from orchestrator.tables.units import DAY
@@ -72,7 +72,7 @@ class Forecast:
             )
         self._run, self._problem, self._scenario = run, problem, scenario
         self._start = start
-        self._identity = {"name": name, "from": start, "fingerprint": scenario.fingerprint}
+        self._identity: Request = {"name": name, "from": start, "fingerprint": scenario.fingerprint}
         self.batch = run.forecast(file_name(name))
         self._times = self._plan_times()
         self._wells = self._plan_wells()
@@ -151,7 +151,7 @@ class Forecast:
 
     def _starts(self, last: Batch) -> dict[int, Start]:
         starts = {}
-        for record in (last.summary() or {})["particles"]:
+        for record in last.saved_summary["particles"]:
             if record["reason"]:
                 continue
             particle = record["particle"]
@@ -223,7 +223,7 @@ class Forecast:
             example = describe(session, next(iter(results.values())))
             raise RunStopped(f"No simulation of the scenario came to an end. {example}")
 
-    def _where_and_when(self, session: Session, result: Result) -> dict[str, Any]:
+    def _where_and_when(self, session: Session, result: Result) -> Breakdown:
         if result.outcome.reason not in UNSUSTAINED:
             return {"well": None, "day": None}
         log = Log(result.attempt.log(STAGE), session.profile.stall_rule).read()

@@ -1,16 +1,16 @@
 """The tables of problem.toml. [prior], [wells] and [observations] are described by their owners."""
 
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from orchestrator.inputs import Settings
 from orchestrator.mesh.layered import LayeredMesh
+from orchestrator.methods.settings import EkiSettings
 from orchestrator.observe import ObservationSettings, WellSettings
 
 NATURAL_STATE = "natural_state"
 PRODUCTION = "production"
-MAX_PARTICLES = 10_000
 
 
 class MeshSettings(Settings):
@@ -53,19 +53,6 @@ class TruthSettings(Settings):
     file: str | None = None
     noise: float | None = Field(default=None, gt=0, lt=1)
     mesh: MeshSettings | None = None
-
-
-class EkiSettings(Settings):
-    particles: int = Field(default=100, ge=3, le=MAX_PARTICLES)
-    seed: int = Field(default=0, ge=0, lt=2**63)
-    delta: float = Field(default=1e-4, ge=0, le=1)
-    localisation: StrictBool = False
-    inflation: StrictBool = False
-    warm_start: Literal["shared", "own", "none"] = "shared"
-    warm_first_step: float = Field(default=1e10, gt=0)
-    rescue_budget: float = Field(default=0.25, ge=0, le=1)
-    cold_checks: int = Field(default=10, ge=0)
-    max_updates: int = Field(default=30, ge=1)
 
 
 class ProblemSettings(Settings):

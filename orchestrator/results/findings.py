@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.special import chdtri, ndtr
+from scipy.special import chdtri
 
 from orchestrator.observe import feed_cells
 from orchestrator.planning.forecast import UNSUSTAINED
@@ -14,6 +13,7 @@ from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.results import tables
 from orchestrator.results.study import Study
 from orchestrator.store.files import read_json_if_whole
+from orchestrator.store.records import Summary
 from orchestrator.tables.text import listed
 from orchestrator.waiwera.verdict import CLUSTER_REASONS, Reason
 
@@ -170,6 +170,8 @@ def _goes_with_failure(study: Study) -> Iterator[Finding]:
     iteration, failed = study.run.iterations[index], failures[index]
     if failed.sum() < 3:
         return
+    from scipy.stats import mannwhitneyu  # slow to import
+
     features = dict(zip((p.title for p in study.parameters), study.draws(iteration).T, strict=True))
     problem = study.problem
     feeds = feed_cells(study.mesh, problem.wells, problem.base_models[NATURAL_STATE])
@@ -188,7 +190,8 @@ def _goes_with_failure(study: Study) -> Iterator[Finding]:
     found = []
     for name, values in features.items():
         bad, good = values[failed], values[iteration.succeeded]
-        chance, is_higher = _rank_sum_test(bad, good)
+        rank, chance = mannwhitneyu(bad, good, use_continuity=False, method="asymptotic")
+        is_higher = rank > len(bad) * len(good) / 2
         if chance * len(features) < _FAILURE_CHANCE:
             medians = f"median {np.median(bad):.4g}, against {np.median(good):.4g}"
             found.append((chance, f"{name}: {'higher' if is_higher else 'lower'} ({medians})"))
@@ -200,15 +203,6 @@ def _goes_with_failure(study: Study) -> Iterator[Finding]:
             "whatever the data say. That is right only if the real reservoir rules them out.",
             tuple(line for _, line in sorted(found)),
         )
-
-
-def _rank_sum_test(first: np.ndarray, second: np.ndarray) -> tuple[float, bool]:
-    """Mann and Whitney's two-sided chance, allowing for ties; and whether `first` is higher."""
-    _, which, counts = np.unique([*first, *second], return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - (counts - 1) / 2)[which]
-    variance = ranks.var(ddof=1) * len(first) * len(second) / len(ranks)
-    excess = (ranks[: len(first)] - ranks.mean()).sum()
-    return (float(2 * ndtr(-abs(excess) / np.sqrt(variance))) if variance else 1.0), excess > 0
 
 
 def _cold_starts(study: Study) -> Iterator[Finding]:
@@ -259,7 +253,7 @@ def _forecasts(study: Study) -> Iterator[Finding]:
             yield Finding(f'Not every model finished "{forecast.name}"', survival(summary))
 
 
-def survival(summary: dict[str, Any]) -> str:
+def survival(summary: Summary) -> str:
     """How a forecast's particles fared, and what that means for its percentiles."""
     tried, survivors = len(summary["particles"]), summary["succeeded"]
     if survivors == tried:

@@ -68,11 +68,7 @@ def chosen_attempts(
         batches = [batches[iteration]]
     elif not failed:
         batches = batches[-1:]
-    if (
-        particle is not None
-        and batches
-        and particle >= (count := (batches[0].step() or {})["count"])
-    ):
+    if particle is not None and batches and particle >= (count := batches[0].saved_step["count"]):
         raise InputError(f"--particle {particle}: the particles are numbered 0 to {count - 1}.")
     attempts = []
     for batch in batches:

@@ -151,7 +151,7 @@ def _forecasts(study: Study) -> Iterator[Section]:
             )
         yield section
     for batch in study.folder.forecasts():
-        if (name := (batch.step() or {}).get("name")) not in finished:
+        if (name := batch.saved_step.get("name")) not in finished:
             text = "This forecast is unfinished. The same `geoeki forecast` command resumes it."
             yield Section(f"Forecast: {name}", [text])
 

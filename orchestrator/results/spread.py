@@ -27,27 +27,16 @@ class Spread:
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Spread":
-        """Over the first axis, leaving out NaN. Quantiles are interpolated, as in numpy."""
-        shape = values.shape[1:]
+        """Over the first axis, leaving out NaN."""
+        values = values[~np.isnan(values).all(axis=tuple(range(1, values.ndim)))]
         if not len(values):
-            values = np.full((1, *shape), np.nan)
-        # One sort of rows that lie together is many times quicker than np.nanquantile.
-        ordered = np.array(values.reshape(len(values), -1).T, dtype=float, order="C")
-        ordered.sort(axis=1)
-        counts = len(values) - np.isnan(ordered).sum(axis=1)
-        positions = _LEVELS[:, None] * np.maximum(counts - 1, 0)
-        rows = np.arange(len(ordered))
-        below = ordered[rows, np.floor(positions).astype(int)]
-        above = ordered[rows, np.ceil(positions).astype(int)]
-        quantiles = below + (positions % 1) * (above - below)
-        median = quantiles[2]
-        ordered -= median[:, None]  # so that a constant has exactly its own mean and no spread
-        ordered[np.isnan(ordered)] = 0.0
+            values = np.full((1, *values.shape[1:]), np.nan)
+        quantile = np.nanquantile if np.isnan(values).any() else np.quantile  # many times quicker
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            shift = ordered.sum(axis=1) / counts
-            variance = (np.einsum("ij,ij->i", ordered, ordered) - counts * shift**2) / (counts - 1)
-            std = np.sqrt(np.maximum(variance, 0.0))
-        return cls(*(part.reshape(shape) for part in (median + shift, std, *quantiles)))
+            low, p10, median, p90, high = quantile(values, _LEVELS, axis=0)
+            apart = values - median  # so that a constant has exactly its own mean and no spread
+            mean, std = median + np.nanmean(apart, axis=0), np.nanstd(apart, axis=0, ddof=1)
+        return cls(mean, std, low, p10, median, p90, high)
 
     def covers(self, truth: np.ndarray) -> np.ndarray:
         """Where the truth is in the central 95 %. A truth with one direction serves all three."""

@@ -1,5 +1,6 @@
 """How far a run has got, read from its folder alone, with or without a live controller."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from orchestrator.jobs import controller_job
@@ -38,7 +39,7 @@ def read_status(run: RunFolder) -> dict[str, Any]:
     iterations = [
         {
             "index": index,
-            **{key: (batch.step() or {})[key] for key in ("t", "alpha", "inflation")},
+            **{key: dict(batch.saved_step)[key] for key in ("t", "alpha", "inflation")},
             **_progress(run, batch, live_jobs),
         }
         for index, batch in enumerate(run.iterations())
@@ -58,7 +59,7 @@ def read_status(run: RunFolder) -> dict[str, Any]:
 def _progress(run: RunFolder, batch: Batch, live_jobs: set[str] | None) -> dict[str, Any]:
     summary = batch.summary()
     deciding = {} if summary else deciding_attempts(batch)
-    counts = summary or tally(batch, deciding)
+    counts: Mapping[str, Any] = summary or tally(batch, deciding)
     ended = {record["particle"] for record in counts["particles"]}
     running = []
     repeated = list(counts.get("repeated", ()))
@@ -89,7 +90,7 @@ def _progress(run: RunFolder, batch: Batch, live_jobs: set[str] | None) -> dict[
     return {
         "misfit": counts.get("misfit"),
         **{key: counts[key] for key in _COUNTS},
-        "queued": (batch.step() or {})["count"] - len(ended) - len(running),
+        "queued": batch.saved_step["count"] - len(ended) - len(running),
         "running": len(running),
         "running_particles": running,
         "failures": [_failure(run, batch, each) for each in counts["particles"] if each["reason"]],

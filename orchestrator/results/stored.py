@@ -17,6 +17,7 @@ from orchestrator.store.arrays import (
     value_table,
 )
 from orchestrator.store.batch import Batch
+from orchestrator.store.records import Summary
 from orchestrator.store.run_folder import RunFolder
 
 Item = TypeVar("Item")
@@ -73,8 +74,8 @@ def read_curves(batch: Batch) -> list[WellCurve]:
 class Iteration:
     """One simulated ensemble of J particles. Index 0 is the prior."""
 
-    def __init__(self, index: int, batch: Batch, summary: dict[str, Any]) -> None:
-        step = batch.step() or {}
+    def __init__(self, index: int, batch: Batch, summary: Summary) -> None:
+        step = batch.saved_step
         self._batch = batch
         self._summary = summary
         self.index = index
@@ -128,10 +129,10 @@ class Iteration:
 class Forecast:
     """A scenario, simulated for each successful particle of the last ensemble."""
 
-    def __init__(self, batch: Batch, summary: dict[str, Any], particle_count: int) -> None:
+    def __init__(self, batch: Batch, summary: Summary, particle_count: int) -> None:
         self._batch = batch
         self._summary = summary
-        self._step = batch.step() or {}
+        self._step = batch.saved_step
         self.name: str = self._step["name"]
         self.failed: dict[str, int] = summary["failed"]
         self.succeeded = np.zeros(particle_count, dtype=bool)

@@ -100,8 +100,8 @@ class Study:
         self.truth = self.problem.truth or {}
         ends = run.iterations[:1] + run.iterations[1:][-1:]
         self.sides = [Side(iteration, self.mesh.cell_count) for iteration in ends]
-        self.summaries: list[dict[str, Any]] = [each._summary for each in run.iterations]
-        self.cold_check = (self.folder.cold_check.summary() or {}) if run.converged else {}
+        self.summaries = [each._summary for each in run.iterations]
+        self.cold_check = self.folder.cold_check.summary() if run.converged else None
         self.forecasts = [
             (forecast, forecast._summary, forecast._step) for forecast in run.forecasts.values()
         ]

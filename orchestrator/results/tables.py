@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from orchestrator.results.spread import STATISTICS, Spread
 from orchestrator.results.stored import Forecast
 from orchestrator.results.study import Study
 from orchestrator.results.table import Table
+from orchestrator.store.records import Summary
 
 UNITS = {"temperature": "degC", "pressure": "Pa", "enthalpy": "J/kg", "rate": "kg/s"}
 
@@ -100,7 +101,7 @@ def iterations(study: Study) -> Table:
 
 
 def failures(study: Study) -> Table:
-    keys = ("particle", "stage", "reason", "detail")
+    keys: Final = ("particle", "stage", "reason", "detail")
     rows = [
         (index, *(record[key] for key in keys))
         for index, summary in enumerate(study.summaries)
@@ -110,7 +111,7 @@ def failures(study: Study) -> Table:
     return Table.of_rows(("iteration", *keys), rows)
 
 
-def forecast_histories(forecast: Forecast, summary: dict[str, Any]) -> Table:
+def forecast_histories(forecast: Forecast, summary: Summary) -> Table:
     """Each row says how many particles it rests on, and how many were tried."""
     rows = []
     for curve in forecast.curves:
@@ -124,8 +125,8 @@ def forecast_histories(forecast: Forecast, summary: dict[str, Any]) -> Table:
     return Table.of_rows(header, rows)
 
 
-def forecast_failures(summary: dict[str, Any]) -> Table:
-    keys = ("reason", "well", "day", "detail")
+def forecast_failures(summary: Summary) -> Table:
+    keys: Final = ("reason", "well", "day", "detail")
     rows = [
         (record["particle"], record["reason"] in UNSUSTAINED, *(record[key] for key in keys))
         for record in summary["particles"]

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, cast
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -13,18 +14,20 @@ from numpy.lib.npyio import NpzFile
 
 from orchestrator.store.batch import Batch
 from orchestrator.store.files import DamagedFile, replacing
+from orchestrator.store.records import Step
 
 _LARGEST_HELD_ROW = 4096
 _COUNT = "count"
 
 
-def write_particles(batch: Batch, particles: np.ndarray, **update: float | None) -> None:
+def write_particles(batch: Batch, particles: np.ndarray, **update: Any) -> None:
     """Begin an iteration, noting the `update` that led to it."""
     particles = np.ascontiguousarray(particles)
     batch.folder.mkdir(parents=True, exist_ok=True)
     with replacing(batch.particles_file) as partial, partial.open("wb") as file:
         np.save(file, particles)
-    batch.write_step({**update, "count": len(particles), "checksum": zlib.crc32(particles.data)})
+    step = update | {"count": len(particles), "checksum": zlib.crc32(particles.data)}
+    batch.write_step(cast(Step, step))
 
 
 def read_particles(batch: Batch) -> np.ndarray:
@@ -34,7 +37,7 @@ def read_particles(batch: Batch) -> np.ndarray:
         raise DamagedFile(batch.particles_file, "is missing") from None
     except (ValueError, EOFError):
         raise DamagedFile(batch.particles_file) from None
-    if zlib.crc32(particles.data) != (batch.step() or {}).get("checksum"):
+    if zlib.crc32(particles.data) != batch.saved_step["checksum"]:
         raise DamagedFile(batch.particles_file)
     return particles
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.files import DamagedFile, read_json, write_json
+from orchestrator.store.records import Step, Summary
 
 _ATTEMPT_NAME = re.compile(r"\d{3,}(-rescue)?(\.\d+)?")
 
@@ -30,28 +31,39 @@ class Batch:
     def scenario_folder(self) -> Path:
         return self.folder / "scenario"
 
-    def write_step(self, step: dict[str, Any]) -> None:
+    def write_step(self, step: Step) -> None:
         write_json(self.folder / "step.json", step)
 
-    def step(self) -> dict[str, Any] | None:
-        """What is to be simulated, and for an iteration the update that led to it."""
+    def step(self) -> Step | None:
+        """None until the batch has begun."""
         return read_json(self.folder / "step.json")
+
+    @property
+    def saved_step(self) -> Step:
+        return self._read("step.json")
 
     def write_curves(self, curves: list[dict[str, Any]]) -> None:
         write_json(self.folder / "curves.json", curves)
 
     def curves(self) -> list[dict[str, Any]]:
         """What each stretch of the results' `curves` table holds."""
-        if (curves := read_json(self.folder / "curves.json")) is None:
-            raise DamagedFile(self.folder / "curves.json", "is missing")
-        return curves
+        return self._read("curves.json")
 
-    def write_summary(self, summary: dict[str, Any]) -> None:
+    def write_summary(self, summary: Summary) -> None:
         write_json(self.folder / "summary.json", summary)
 
-    def summary(self) -> dict[str, Any] | None:
+    def summary(self) -> Summary | None:
         """None until the batch is complete."""
         return read_json(self.folder / "summary.json")
+
+    @property
+    def saved_summary(self) -> Summary:
+        return self._read("summary.json")
+
+    def _read(self, name: str) -> Any:
+        if (record := read_json(self.folder / name)) is None:
+            raise DamagedFile(self.folder / name, "is missing")
+        return record
 
     def attempts(self) -> list[Attempt]:
         """By particle, and for each particle in the order they were made."""

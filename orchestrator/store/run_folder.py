@@ -6,12 +6,13 @@ import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from orchestrator.errors import InputError
 from orchestrator.store.batch import Batch
 from orchestrator.store.files import read_json, read_json_if_whole, write_json
 from orchestrator.store.lock import Lock
+from orchestrator.store.records import About, Activity
 
 FORMAT = 1
 
@@ -89,7 +90,7 @@ class RunFolder:
             if not self.exists:  # otherwise another controller was quicker
                 raise
 
-    def about(self) -> dict[str, Any]:
+    def about(self) -> About:
         return read_json(self._about_file)
 
     @property
@@ -147,9 +148,8 @@ class RunFolder:
     def proven_launch(self) -> dict[str, Any] | None:
         return read_json_if_whole(self.path / "proven-launch.json")
 
-    def write_activity(self, **activity: Any) -> None:
-        """Who controls or last controlled the run, and why it stopped."""
+    def write_activity(self, **activity: Unpack[Activity]) -> None:
         write_json(self._activity_file, activity, durable=False)
 
-    def activity(self) -> dict[str, Any]:
-        return read_json_if_whole(self._activity_file) or {}
+    def activity(self) -> Activity:
+        return read_json_if_whole(self._activity_file) or Activity()

@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
 
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.batch import Batch
+from orchestrator.store.records import Ending, Summary
 
 
 def deciding_attempts(batch: Batch) -> dict[int, Attempt]:
@@ -23,10 +23,10 @@ def _has_failed(attempt: Attempt) -> bool:
     return bool(outcome and outcome.reason)
 
 
-def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> dict[str, Any]:
+def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> Summary:
     """The part of a summary that needs no simulator output. Unfinished particles are left out."""
-    particles: list[dict[str, Any]] = []
-    repeated: list[dict[str, Any]] = []
+    particles: list[Ending] = []
+    repeated: list[Ending] = []
     core_seconds = cpu_seconds = 0.0
     software = set()
     for attempt in batch.attempts():
@@ -40,7 +40,7 @@ def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> dict[str, Any]:
         if not outcomes or not (outcomes[-1].reason or len(outcomes) == len(plan.stages)):
             continue
         last = outcomes[-1]
-        record = {
+        record: Ending = {
             "particle": attempt.particle,
             "attempt": attempt.folder.name,
             "start": plan.start,
@@ -65,10 +65,11 @@ def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> dict[str, Any]:
         "software": sorted(software),
         "particles": particles,
         "repeated": repeated,
+        "warnings": [],
     }
 
 
-def counts_in_words(summary: Mapping[str, Any]) -> str:
+def counts_in_words(summary: Summary) -> str:
     """Such as "96 of 100 succeeded (3 stalled, 1 aborted)"."""
     failed = summary["failed"]
     text = f"{summary['succeeded']} of {summary['succeeded'] + sum(failed.values())} succeeded"

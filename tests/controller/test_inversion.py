@@ -7,7 +7,7 @@ import pytest
 from bench import numbers
 
 from orchestrator import eki, open_run
-from orchestrator.controller.randomness import Purpose, generator
+from orchestrator.methods.randomness import Purpose, generator
 
 
 def test_k_updates_leave_k_plus_one_ensembles_joined_by_the_public_step(undisturbed):

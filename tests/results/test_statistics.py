@@ -1,12 +1,10 @@
 import numpy as np
 import own_model
 import pytest
-from scipy.stats import mannwhitneyu
 
 from orchestrator.mesh import Mesh, read_mesh
 from orchestrator.mesh.locate import find_cells
 from orchestrator.results.figures.columns import cap_surface
-from orchestrator.results.findings import _rank_sum_test
 from orchestrator.results.spread import Spread
 from orchestrator.results.views import cut_cells
 
@@ -41,13 +39,6 @@ def test_a_truth_in_one_direction_is_compared_with_all_three():
     values = np.array([0.0, 1.0])[:, None, None] + np.array([[0, 0, 5], [9, 0, 0]])
     covered = Spread.of(values).covers(np.array([0.5, 0.5]))
     assert covered.tolist() == [[True, True, False], [False, True, True]]
-
-
-def test_the_rank_sum_test_agrees_with_scipy_on_tied_values():
-    rng = np.random.default_rng(1)
-    first, second = rng.integers(2, 7, 12), rng.integers(0, 5, 60)
-    expected = mannwhitneyu(first, second, use_continuity=False, method="asymptotic").pvalue
-    assert _rank_sum_test(first, second) == (pytest.approx(expected), True)
 
 
 @pytest.mark.parametrize("as_wedges", [False, True])

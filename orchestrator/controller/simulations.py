@@ -1,0 +1,96 @@
+"""The Forward of a reservoir model: Waiwera's files, simulated by jobs."""
+
+import logging
+from collections import Counter
+
+import numpy as np
+
+from orchestrator.controller.ensemble import Ensemble, summarise
+from orchestrator.controller.preparing import COLD, NATURAL_STATE
+from orchestrator.controller.pruning import prune_histories, prune_states
+from orchestrator.controller.rounds import Result, describe, run_round
+from orchestrator.controller.session import Session
+from orchestrator.controller.starts import Starts
+from orchestrator.methods.randomness import Purpose, generator
+from orchestrator.observe import outside_prior
+from orchestrator.problem import Problem
+from orchestrator.store.arrays import ResultWriter, read_particles, read_result, writing_results
+from orchestrator.store.records import Summary
+from orchestrator.waiwera.run_control import depends_on_start
+
+logger = logging.getLogger(__name__)
+
+
+class Simulations:
+    def __init__(self, session: Session, problem: Problem) -> None:
+        self._session, self._run, self._problem = session, session.run, problem
+        self._prunes = session.profile.keep == "needed"
+        self._results: dict[int, Result] = {}
+        self._scheme = problem.eki.warm_start
+        if self._scheme != "none" and (why := depends_on_start(problem.base_models[NATURAL_STATE])):
+            logger.warning(
+                "Every natural state starts cold, because a warm start would change the model: %s. "
+                "Give a number there to allow warm starts.",
+                why,
+            )
+            self._scheme = "none"
+
+    def predict(self, index: int, writer: ResultWriter) -> tuple[np.ndarray, Summary]:
+        batch, problem = self._run.iteration(index), self._problem
+        starts = Starts(self._run, problem, index, self._scheme)
+        is_end = index == 0 or batch.saved_step["t"] >= 1
+        ensemble = Ensemble(problem, batch, read_particles(batch), writer, keeps_temperature=is_end)
+        self._results = results = run_round(self._session, ensemble.task, starts.first_tries())
+        if second_tries := starts.second_tries(results):
+            results |= run_round(self._session, ensemble.task, second_tries, rescue=True)
+        ensemble.finish(results)
+        summary = summarise(batch, results)
+        if index == 0:
+            summary["warnings"] = outside_prior(problem.observations, ensemble.predictions)
+        return ensemble.predictions, summary
+
+    def give_up(self, index: int) -> str:
+        for attempt in self._run.iteration(index).attempts():
+            if (outcome := attempt.outcome()) and outcome.reason:
+                attempt.give_another_chance()
+        failures = [result for result in self._results.values() if result.outcome.reason]
+        counts = Counter(result.outcome.reason for result in failures)
+        example = max(failures, key=lambda result: counts[result.outcome.reason], default=None)
+        return describe(self._session, example) if example else ""
+
+    def tidy(self, index: int) -> None:
+        batch = self._run.iteration(index)
+        is_last = batch.saved_step["t"] >= 1
+        if self._prunes and not is_last:
+            prune_histories(batch)
+        if self._prunes and index > 1:  # the prior's states stay, for its figures and for export
+            prune_states(self._run.iteration(index - 1), batch, is_last)
+
+    def finish(self, index: int) -> None:
+        """Rerun a sample cold, since a convecting reservoir can have several steady states."""
+        last, batch, problem = self._run.iteration(index), self._run.cold_check, self._problem
+        warm = [
+            record["particle"]
+            for record in last.saved_summary["particles"]
+            if record["reason"] is None and not record["start"].startswith(COLD.label)
+        ]
+        rng = generator(problem.eki.seed, 0, Purpose.COLD_CHECK)
+        if not (sample := sorted(rng.permutation(warm)[: problem.eki.cold_checks].tolist())):
+            batch.write_summary(summarise(batch, {}) | {"differ": []})
+            return
+        batch.write_step({"count": len(sample)})
+        particles = read_particles(last)
+        with writing_results(batch, len(particles)) as writer:
+            ensemble = Ensemble(problem, batch, particles, writer)
+            results = run_round(self._session, ensemble.task, dict.fromkeys(sample, COLD))
+            ensemble.finish(results)
+        gaps = np.abs(ensemble.predictions - read_result(last, "predictions"))
+        differ = (gaps > problem.observations.std)[:, problem.observations.fitted].any(axis=1)
+        summary = summarise(batch, results) | {"differ": np.flatnonzero(differ).tolist()}
+        batch.write_summary(summary)
+        if self._prunes:
+            prune_histories(batch)
+        logger.info(
+            "cold check: %d of %d differ from their warm start by more than the noise.",
+            *(differ.sum(), summary["succeeded"]),
+        )

@@ -1,0 +1,6 @@
+"""The ways to find a posterior: arrays in, arrays out. One file and one line for each."""
+
+from orchestrator.methods.kalman import Kalman
+from orchestrator.methods.method import Method
+
+METHODS: dict[str, type[Method]] = {"eki": Kalman}

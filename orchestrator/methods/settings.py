@@ -1,0 +1,22 @@
+"""The [eki] table of problem.toml, which holds the settings of every method."""
+
+from typing import Literal
+
+from pydantic import Field, StrictBool
+
+from orchestrator.inputs import Settings
+
+MAX_PARTICLES = 10_000
+
+
+class EkiSettings(Settings):
+    particles: int = Field(default=100, ge=3, le=MAX_PARTICLES)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    delta: float = Field(default=1e-4, ge=0, le=1)
+    localisation: StrictBool = False
+    inflation: StrictBool = False
+    warm_start: Literal["shared", "own", "none"] = "shared"
+    warm_first_step: float = Field(default=1e10, gt=0)
+    rescue_budget: float = Field(default=0.25, ge=0, le=1)
+    cold_checks: int = Field(default=10, ge=0)
+    max_updates: int = Field(default=30, ge=1)

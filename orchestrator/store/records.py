@@ -1,0 +1,77 @@
+"""What the run folder's JSON files hold."""
+
+from typing import NotRequired, Required, TypedDict
+
+
+class About(TypedDict):
+    """run.json."""
+
+    format: int
+    problem: str
+    version: str
+    made: str
+
+
+class Activity(TypedDict, total=False):
+    """activity.json: who controls or last controlled the run, and why it stopped."""
+
+    host: str
+    pid: int
+    submitted: str  # the controller's job
+    requeued_job: str | None
+    stopped: str
+    waiting: str
+    exit_code: int
+
+
+# What a forecast was asked for.
+Request = TypedDict("Request", {"name": str, "from": str, "fingerprint": str}, total=False)
+
+
+class Step(Request, total=False):
+    """step.json: what a batch is to simulate and, for an iteration, the update that led to it."""
+
+    count: Required[int]
+    checksum: int  # of the particles
+    t: float
+    alpha: float | None
+    inflation: float | None
+
+
+class Breakdown(TypedDict, total=False):
+    """Where and when a forecast broke down."""
+
+    well: str | None
+    day: float | None
+
+
+class Ending(Breakdown):
+    """How one attempt at a particle ended."""
+
+    particle: int
+    attempt: str  # its folder's name
+    start: str
+    stage: str
+    reason: str | None  # None for a success
+    detail: str
+    seconds: float
+
+
+class Summary(TypedDict):
+    """summary.json, which is written when a batch is complete."""
+
+    succeeded: int
+    failed: dict[str, int]  # by reason
+    cluster_failures: dict[str, int]
+    rescues_tried: int
+    rescued: int
+    core_hours: float
+    cpu_seconds: float
+    software: list[str]
+    particles: list[Ending]
+    repeated: list[Ending]  # attempts that failed for the cluster's reasons
+    warnings: list[str]
+    misfit: NotRequired[float]  # this and the next two, of an iteration
+    best: NotRequired[int]
+    wall_seconds: NotRequired[float]
+    differ: NotRequired[list[int]]  # of the cold check
