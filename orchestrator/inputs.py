@@ -15,8 +15,7 @@ from orchestrator.errors import InputError, suggest
 MEGABYTE = 1_000_000
 MAX_SETTINGS_BYTES = 5 * MEGABYTE
 
-# Unrestricted, the library takes short Windows-1252 files for other code pages.
-_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+_NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 # Text pasted from a web page has spaces that only look plain. Those in quotes stay as typed.
 _QUOTED_OR_ODD_SPACE = re.compile(
     r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\u00a0\u2000-\u200b\u202f\u2060\u3000\ufeff]"""
@@ -47,9 +46,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int) -> str:
     """The text of a UTF-8, UTF-16 or Windows-1252 file, with plain line ends."""
-    found = from_bytes(read_bytes(path, limit), cp_isolation=_ENCODINGS, threshold=math.inf)
-    # The library ranks readings by their likeness to prose, which tables lack.
-    for match in sorted(found, key=lambda match: min(_ENCODINGS.index(match.encoding), 2)):
+    raw = read_bytes(path, limit)
+    # The library ranks readings by their likeness to prose, which tables lack, so it is narrowed.
+    found = from_bytes(raw, cp_isolation=_WIDE if 0 in raw else _NARROW, threshold=math.inf)
+    for match in sorted(found, key=lambda match: match.encoding != "utf_8"):
         if "\0" not in (text := str(match)):
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
