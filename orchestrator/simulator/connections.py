@@ -1,5 +1,7 @@
 """The faces that carry flow, between cells and to boundary states."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from orchestrator.errors import InputError
@@ -7,7 +9,8 @@ from orchestrator.mesh import Mesh
 from orchestrator.simulator import schema
 from orchestrator.simulator.kernels.balances import Connections
 from orchestrator.simulator.layout import INDEX, Layout
-from orchestrator.simulator.rock import check_cells
+from orchestrator.simulator.minc import Continua
+from orchestrator.simulator.refusals import check_cells
 
 
 def cell_volumes(mesh: Mesh, given: schema.MeshSection) -> np.ndarray:
@@ -23,27 +26,63 @@ def _depth(points: np.ndarray, given: schema.MeshSection) -> np.ndarray | float:
     return np.maximum(2 * np.pi * points[:, 0], 1e-30) if given.radial else given.thickness
 
 
-def connect(given: schema.Input, layout: Layout, permeability: np.ndarray) -> Connections:
+class Faces(NamedTuple):
+    """The F faces that carry flow: between mesh cells, into matrix cells, then to boundaries."""
+
+    cells: np.ndarray  # (F, 2) in the solver's order; the second may be a boundary state
+    areas: np.ndarray
+    distances: np.ndarray  # (F, 2) from each cell to the face, for fluid
+    heat_distances: np.ndarray
+    head: np.ndarray  # gravity along the normal x distance
+    directions: np.ndarray  # which permeability applies
+    normals: np.ndarray  # (F, dimension); zero inside a fractured cell
+    centroids: np.ndarray
+
+    def conductance(self, permeability: np.ndarray) -> np.ndarray:
+        """(F,) permeability x area / distance, from `Rock.permeability`."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            near, far = (self.distances / permeability[self.cells, self.directions[:, None]]).T
+        return self.areas / np.where(np.isnan(near + far), np.inf, near + far)
+
+
+def find_faces(given: schema.Input, layout: Layout, continua: Continua) -> Faces:
     mesh = layout.mesh
     outer, states = _boundary_faces(given.boundaries, mesh)
-    faces = np.append(layout.inner_faces, outer)
-    first, second = mesh.faces.cells[faces].T
-    inner = second >= 0
-    areas = mesh.faces.areas[faces] * _depth(mesh.faces.centroids[faces], given.mesh)
+    faces, inner = np.append(layout.inner_faces, outer), len(layout.inner_faces)
     distances, heat_distances, head = _spans(mesh, faces, _gravity(given.gravity, mesh.dimension))
-    near, far = distances.T
-    directions = _directions(given.mesh, mesh, faces)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        resistance = near / permeability[first, directions]
-        resistance += np.where(inner, far / permeability[second, directions], 0.0)
-    to_states = np.column_stack([layout.place[first[~inner]], mesh.cell_count + states])
-    spare_blocks = np.full((len(outer), 2), len(layout.sparsity.pattern.columns))
+    distances[inner:, 1] = 0.0
+    hosts = continua.parents[mesh.cell_count :]
+
+    def with_matrix(values: np.ndarray, matrix: np.ndarray | float) -> np.ndarray:
+        matrix = np.broadcast_to(matrix, (len(hosts), *values.shape[1:]))
+        return np.concatenate([values[:inner], matrix, values[inner:]])
+
+    to_states = np.column_stack([layout.place[mesh.faces.cells[outer, 0]], layout.count + states])
+    return Faces(
+        np.concatenate([layout.pairs, to_states]).astype(INDEX, order="C"),
+        with_matrix(
+            mesh.faces.areas[faces] * _depth(mesh.faces.centroids[faces], given.mesh),
+            cell_volumes(mesh, given.mesh)[hosts] * continua.areas,
+        ),
+        with_matrix(distances, continua.distances),
+        with_matrix(heat_distances, continua.distances),
+        with_matrix(head, 0.0),
+        with_matrix(_directions(given.mesh, mesh, faces), 0),
+        with_matrix(mesh.faces.normals[faces], 0.0),
+        with_matrix(mesh.faces.centroids[faces], mesh.centroids[hosts]),
+    )
+
+
+def connect(faces: Faces, layout: Layout, permeability: np.ndarray) -> Connections:
+    spare = np.full(
+        (len(faces.cells) - len(layout.blocks), 2), len(layout.sparsity.pattern.columns)
+    )
     return Connections(
-        cells=np.concatenate([layout.pairs, to_states]).astype(INDEX, order="C"),
-        blocks=np.concatenate([layout.blocks, spare_blocks]).astype(INDEX, order="C"),
-        conductance=areas / resistance,
-        head=head,
-        lengths=heat_distances / areas[:, None],
+        cells=faces.cells,
+        blocks=np.concatenate([layout.blocks, spare]).astype(INDEX, order="C"),
+        conductance=faces.conductance(permeability),
+        head=faces.head,
+        lengths=faces.heat_distances / faces.areas[:, None],
     )
 
 

@@ -4,10 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orchestrator.simulator.kernels.balances import Balance, Connections, close_balances, face_flows
+from orchestrator.simulator.kernels.balances import (
+    Balance,
+    Connections,
+    close_balances,
+    face_flows,
+    flows_by_face,
+)
 from orchestrator.simulator.kernels.blocks import width
 from orchestrator.simulator.kernels.dual import WIDTH
-from orchestrator.simulator.kernels.fluid import AMOUNT, CARRIED, DETAILS, Fluid, Medium, evaluate
+from orchestrator.simulator.kernels.fluid import AMOUNT, Fluid, Medium, evaluate
 from orchestrator.simulator.kernels.transitions import apply_update
 from orchestrator.simulator.kernels.wells import Wells, source_flows
 from orchestrator.simulator.layout import Sparsity
@@ -38,13 +44,8 @@ class Equations:
         self.n, self.count, rows = n, len(volumes), len(regions)
         self.medium, self.connections, self.wells = medium, connections, wells
         self.linear = LinearSolver(sparsity, n)
-        self.fluid = Fluid(
-            unknowns,
-            regions,
-            bulk=np.zeros((rows, AMOUNT + n, WIDTH)),
-            phases=np.zeros((2 * rows, CARRIED + n, WIDTH)),
-            details=np.zeros((2 * rows, len(DETAILS))),
-        )
+        self.fluid = Fluid.blank(unknowns, regions, n)
+        self.step_share = 1.0  # BDF2 is backward Euler over part of the step
         self.balance = Balance(
             volumes,
             before=np.zeros((self.count, n)),
@@ -57,7 +58,7 @@ class Equations:
 
     @property
     def amounts(self) -> np.ndarray:
-        """(N, n) in a cubic metre of ground: kg of water and air, and joules."""
+        """(N, n) in a cubic metre of ground: kg of water and gas, and joules."""
         return self.fluid.bulk[: self.count, AMOUNT:, 0]
 
     def refresh(self) -> bool:
@@ -71,17 +72,24 @@ class Equations:
     def find_face_flows(self) -> None:
         face_flows(self.connections, self.fluid, self.balance.outflow, self.linear.matrix)
 
+    def flows_by_face(self) -> np.ndarray:
+        """(F, n + 2) from first cell to second: each balance, then the liquid and the vapour."""
+        flows = np.empty((len(self.connections.cells), self.n + 2))
+        flows_by_face(self.connections, self.fluid, flows)
+        return flows
+
     def find_source_flows(self) -> None:
         source_flows(self.wells, self.fluid, self.balance.supply)
 
     def imbalance(self, step: float, floor: float) -> Imbalance:
         """Bring the residual and the Jacobian up to date for a step of this size."""
         self.find_source_flows()
+        step *= self.step_share
         return Imbalance(
             *close_balances(self.balance, self.fluid.bulk, self.linear.matrix, step, floor)
         )
 
     def move(self, update: np.ndarray, floor: float, limited: bool) -> float | None:
         """Apply a Newton update. Returns its relative size, or None with `faults` marked."""
-        change = apply_update(self.fluid, self.medium.water, update, self.faults, floor, limited)
+        change = apply_update(self.fluid, self.medium, update, self.faults, floor, limited)
         return change if change >= 0 and self.refresh() else None

@@ -10,9 +10,9 @@ from orchestrator.simulator import schema
 from orchestrator.simulator.kernels.fluid import LIQUID, STEAM, TWO_PHASE
 from orchestrator.simulator.kernels.transitions import HIGHEST_PRESSURE, HIGHEST_TEMPERATURE
 from orchestrator.simulator.layout import Layout
-from orchestrator.waiwera.output import OutputError, open_output
+from orchestrator.waiwera.output import Output, OutputError, open_output
 
-_DEFAULT = [1e5, 20.0, 0.0]
+Stated = schema.Initial | schema.Boundary
 
 
 class Start(NamedTuple):
@@ -20,47 +20,58 @@ class Start(NamedTuple):
 
     unknowns: np.ndarray
     regions: np.ndarray
+    tracers: np.ndarray  # (C, tracers) mass fractions
     time: float
 
 
 def read_start(given: schema.Input, layout: Layout) -> Start:
-    count, n = layout.mesh.cell_count, given.balances
-    if given.initial.filename:
-        unknowns, regions, saved_time = _from_file(given.initial, count, n)
+    initial = given.initial
+    whole = initial.minc or layout.count == layout.mesh.cell_count
+    count, rows = (layout.count, layout.order) if whole else (layout.mesh.cell_count, layout.homes)
+    if initial.filename:
+        own = _from_file(given, count, layout)
     elif given.time.start == "initial":
         raise InputError('time.start: "initial" needs initial.filename. Give it, or a number.')
     else:
-        unknowns = _primaries(given.initial.primary, count, n, "initial.primary")
-        regions, saved_time = np.atleast_1d(given.initial.region), 0.0
-        if len(regions) not in (1, count):
-            raise InputError(
-                f"initial.region: found {len(regions)} values for {count} cells. "
-                "Give one for each cell, or one for all."
-            )
-    unknowns = np.concatenate(
-        [
-            np.broadcast_to(unknowns, (count, 3))[layout.order],
-            *(
-                _primaries(boundary.primary, 1, n, f"boundaries[{index}].primary")
-                for index, boundary in enumerate(given.boundaries)
-            ),
-        ]
+        own = _stated(initial, given, count, "initial")
+    edges = [_stated(each, given, 1, f"boundaries[{i}]") for i, each in enumerate(given.boundaries)]
+    unknowns, regions, tracers = (
+        np.concatenate([inside[rows], *outside])
+        for inside, *outside in zip(own[:3], *(edge[:3] for edge in edges), strict=True)
     )
-    regions = np.append(
-        np.broadcast_to(regions, count)[layout.order], [each.region for each in given.boundaries]
-    )
-    time = saved_time if given.time.start == "initial" else given.time.start
-    start = Start(np.ascontiguousarray(unknowns), regions.astype(np.int8), time)
-    refuse_states(start, ~_in_range(unknowns, regions), layout)
-    # Dry air is allowed, but the steam tables need a trace of steam.
+    time = own.time if given.time.start == "initial" else given.time.start
+    start = Start(unknowns, regions.astype(np.int8), tracers, time)
+    boiling = (regions != LIQUID) & given.isothermal
+    refuse_states(start, ~_in_range(unknowns, regions) | boiling, layout)
+    # Dry gas is allowed, but the steam tables need a trace of steam.
     start.unknowns[:, 2] = np.minimum(unknowns[:, 2], (1 - 1e-12) * unknowns[:, 0])
     return start
+
+
+def saved_state(output: Output, index: int, given: schema.Input) -> Start:
+    """One result of a run, in the model's cell order. Tracers that it lacks are as at the start."""
+
+    def field(name: str) -> np.ndarray:
+        return output.cell_field_at(name, index)
+
+    regions, unknowns = field("fluid_region"), np.zeros((output.cell_count, 3))
+    unknowns[:, 0], unknowns[:, 1] = field("fluid_pressure"), given.eos.temperature
+    if not given.isothermal:
+        warmth, saturation = field("fluid_temperature"), field("fluid_vapour_saturation")
+        unknowns[:, 1] = np.where(regions == TWO_PHASE, saturation, warmth)
+    for gas in given.components[1:]:
+        unknowns[:, 2] = field(f"fluid_{gas}_partial_pressure")
+    tracers = _tracers(given.initial, given, output.cell_count, "initial")
+    for column, (name, _) in enumerate(given.tracers):
+        if f"tracer_{name}" in output.cell_field_names:
+            tracers[:, column] = field(f"tracer_{name}")
+    return Start(unknowns, regions, tracers, float(output.times[index]))
 
 
 def refuse_states(start: Start, faulty: np.ndarray, layout: Layout) -> None:
     if not faulty.any():
         return
-    row, count = int(np.argmax(faulty)), layout.mesh.cell_count
+    row, count = int(np.argmax(faulty)), layout.count
     place = (
         f"initial: cell {layout.order[row]}" if row < count else f"boundaries[{row - count}]: it"
     )
@@ -68,62 +79,70 @@ def refuse_states(start: Start, faulty: np.ndarray, layout: Layout) -> None:
     raise InputError(
         f"{place} has the state {values} in region {start.regions[row]}, which is outside the "
         "steam tables. Give pressure in Pa, then degC (liquid ends at 350), or in region 4 the "
-        "vapour saturation; air's pressure cannot exceed the total."
+        'vapour saturation; a gas\'s pressure cannot exceed the total, and "w" has only region 1.'
     )
 
 
 def _in_range(unknowns: np.ndarray, regions: np.ndarray) -> np.ndarray:
-    pressure, second, air = unknowns.T
+    pressure, second, gas = unknowns.T
     return (
         np.isin(regions, (LIQUID, STEAM, TWO_PHASE))
         & ((pressure > 0) & (pressure <= HIGHEST_PRESSURE))
         & ((second >= 0) & (second <= np.where(regions == TWO_PHASE, 1, HIGHEST_TEMPERATURE)))
-        & ((air >= 0) & (air <= pressure))
+        & ((gas >= 0) & (gas <= pressure))
     )
 
 
-def _primaries(
-    given: list[float] | list[list[float]] | None, count: int, n: int, key: str
-) -> np.ndarray:
-    if given is None:
-        return np.array([_DEFAULT])
-    rows: list = given if given and isinstance(given[0], list) else [given]
-    if len(rows) not in (1, count):
-        raise InputError(
-            f"{key}: found {len(rows)} states for {count} cells. "
-            "Give one for each cell, or one for all."
-        )
+def _stated(state: Stated, given: schema.Input, count: int, key: str) -> Start:
+    n = 1 if given.isothermal else given.balances
+    usual = [1e5, given.eos.temperature if given.isothermal else 20.0, 0.0]
+    rows: list = state.primary or [usual[:n]]
+    rows, regions = rows if isinstance(rows[0], list) else [rows], np.atleast_1d(state.region)
+    for name, found, what in ("primary", rows, "states"), ("region", regions, "values"):
+        if len(found) not in (1, count):
+            raise InputError(
+                f"{key}.{name}: found {len(found)} {what} for {count} cells. "
+                "Give one for each cell, or one for all."
+            )
     if lengths := {len(row) for row in rows} - {n}:
         raise InputError(
-            f"{key}: this EOS has {n} values in a state, not {min(lengths)}. Give {n}."
+            f"{key}.primary: this EOS has {n} values in a state, not {min(lengths)}. Give {n}."
         )
-    return np.pad(np.array(rows), ((0, 0), (0, 3 - n)))
+    unknowns = np.tile(usual, (count, 1))
+    unknowns[:, :n] = rows
+    return Start(unknowns, np.resize(regions, count), _tracers(state, given, count, key), 0.0)
 
 
-def _from_file(given: schema.Initial, count: int, n: int) -> tuple[np.ndarray, np.ndarray, float]:
-    names = ["region", "pressure", "temperature", "vapour_saturation", "air_partial_pressure"]
+def _tracers(state: Stated, given: schema.Input, count: int, key: str) -> np.ndarray:
+    if not (kinds := len(given.tracers)):
+        return np.zeros((count, 0))
+    if isinstance(state.tracer, list) and len(state.tracer) != kinds:
+        raise InputError(
+            f"{key}.tracer: found {len(state.tracer)} values for {kinds} tracers. "
+            "Give one for each, or one number for all."
+        )
+    return np.full((count, kinds), state.tracer)
+
+
+def _from_file(given: schema.Input, count: int, layout: Layout) -> Start:
+    name, index = given.initial.filename, given.initial.index
     try:
-        with open_output(Path(given.filename)) as output:
+        with open_output(Path(name)) as output:
             saved = len(output.times)
-            if saved and not -saved <= given.index < saved:
+            if saved and not -saved <= index < saved:
                 raise InputError(
-                    f"initial.index: {given.filename} has results 0 to {saved - 1}, not "
-                    f"{given.index}. Choose one of them, or -1 for the last."
+                    f"initial.index: {name} has results 0 to {saved - 1}, not {index}. "
+                    "Choose one of them, or -1 for the last."
                 )
-            if output.cell_count != count:
-                raise OutputError(
-                    f"{given.filename} has {output.cell_count} cells, but the mesh has {count}"
+            if output.cell_count == count:
+                return saved_state(output, index, given)
+            if output.cell_count in (layout.count, layout.mesh.cell_count):
+                raise InputError(
+                    f"initial.minc: {name} has {'' if output.has_minc else 'no '}matrix cells. "
+                    f"Make it {str(output.has_minc).lower()}."
                 )
-            regions, pressure, temperature, saturation, *air = (
-                output.last_cell_field(f"fluid_{name}")
-                if given.index == -1
-                else output.cell_field(f"fluid_{name}")[given.index]
-                for name in names[: 2 + n]
-            )
-            time = float(output.times[given.index])
+            raise OutputError(f"{name} has {output.cell_count} cells, but the mesh has {count}")
     except (OutputError, IndexError) as error:
         raise InputError(
             f"initial.filename: {error}. Name the output of a finished run on this mesh."
         ) from None
-    second = np.where(regions == TWO_PHASE, saturation, temperature)
-    return np.column_stack([pressure, second, air[0] if air else np.zeros(count)]), regions, time

@@ -1,5 +1,6 @@
 """What depends on the mesh alone: the solver's cell order, and the patterns of its matrices."""
 
+from copy import copy
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from scipy.sparse.linalg import splu
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh, read_mesh
 from orchestrator.simulator.kernels.factors import fill_pattern
-from orchestrator.simulator.refusals import USE_WAIWERA
+from orchestrator.simulator.schema import USE_WAIWERA
 
 MAX_CELLS = 1_000_000
 INDEX = np.uint32  # unsigned, so that kernels need not allow for negative indices
@@ -53,19 +54,27 @@ class Pattern(NamedTuple):
 
 
 class Sparsity:
-    """The pattern of a matrix and of its factors, which are exact if `level` is None."""
+    """The pattern of a matrix and of its factors, which are exact if `level` is None.
 
-    def __init__(self, pattern: Pattern, level: int | None) -> None:
+    Factors leave out the entries that `factored` lacks: a network's would fill them.
+    """
+
+    def __init__(
+        self, pattern: Pattern, level: int | None, factored: Pattern | None = None
+    ) -> None:
         self.exact = level is None
         self.pattern = pattern
         self.diagonal = np.flatnonzero(pattern.columns == pattern.rows).astype(INDEX)
-        filled = _filled(pattern, len(self.diagonal) if level is None else level)
+        filled = _filled(factored or pattern, len(self.diagonal) if level is None else level)
         self.lower = filled.only(filled.columns < filled.rows)
         self.upper = filled.only(filled.columns > filled.rows)
 
 
 class Layout:
-    """The solver numbers cells its own way: its cell i is the mesh's cell `order[i]`."""
+    """The solver numbers cells its own way: its cell i is the model's cell `order[i]`.
+
+    `homes` is the mesh cell that each of the solver's lies in, which differs in a MINC matrix.
+    """
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
@@ -78,14 +87,40 @@ class Layout:
         if not exact:
             # Layer by layer from the top: incomplete factors are the most stable this way.
             self.order = np.lexsort(-mesh.centroids.round(2).T)
-        self.place = np.argsort(self.order)
+        self.place, self.homes, self.count = np.argsort(self.order), self.order, mesh.cell_count
 
         pairs = self.place[mesh.faces.cells[inner]]
         by_cell = np.lexsort((pairs.max(axis=1), pairs.min(axis=1)))
         self.inner_faces, self.pairs = inner[by_cell], pairs[by_cell]
-        graph = graph_of(self.pairs, mesh.cell_count)
-        self.sparsity = Sparsity(Pattern.of(graph), None if exact else _FILL_LEVEL)
-        self.blocks = self.sparsity.pattern.find(self.pairs, self.pairs[:, ::-1])
+        self._shape_matrix(exact)
+
+    def _shape_matrix(self, exact: bool, links: np.ndarray | None = None) -> None:
+        graph = graph_of(self.pairs, self.count)
+        pattern = factored = Pattern.of(graph)
+        if links is not None:
+            pattern = Pattern.of(graph + graph_of(links, self.count))
+        self.sparsity = Sparsity(pattern, None if exact else _FILL_LEVEL, factored)
+        self.blocks = pattern.find(self.pairs, self.pairs[:, ::-1])
+
+    def with_matrix_cells(self, parents: np.ndarray, outer: np.ndarray) -> "Layout":
+        """See `minc.Continua`. They come first, innermost first, so that they fill no factors."""
+        if not len(outer):
+            return self
+        new, added = copy(self), np.arange(self.count, len(parents))
+        new.order = np.append(added[::-1], self.order)
+        new.place, new.homes, new.count = np.argsort(new.order), parents[new.order], len(parents)
+        nested = new.place[np.column_stack([outer, added])]
+        new.pairs = np.concatenate([self.pairs + len(added), nested])
+        new._shape_matrix(self.sparsity.exact)
+        return new
+
+    def with_links(self, links: np.ndarray) -> "Layout":
+        """With room in the matrix for pairs of the solver's cells that a network couples."""
+        if not len(links):
+            return self
+        new = copy(self)
+        new._shape_matrix(self.sparsity.exact, links)
+        return new
 
 
 def layout_of(path: Path) -> Layout:

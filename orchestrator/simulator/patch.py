@@ -52,6 +52,7 @@ class Patch(Equations):
             Sparsity(own, level=1),
         )
         self.balance.before[:] = whole.balance.before[cells]
+        self.step_share = whole.step_share
         self._whole, self._cells = whole, cells
         self.refresh()
 

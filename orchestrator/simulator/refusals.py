@@ -6,22 +6,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from orchestrator.errors import InputError, suggest
-from orchestrator.simulator.schema import Input, Section
+from orchestrator.mesh import Mesh
+from orchestrator.simulator.schema import USE_WAIWERA, Input, Section
+from orchestrator.simulator.schema.wells import Node
 
-USE_WAIWERA = 'To run this model, use Waiwera itself: set command = ["waiwera"] in a profile.'
-
-_WAIWERA_ONLY = {
-    "minc": "MINC (dual porosity)",
-    "tracer": "tracers",
-    "network": "source networks",
-    "separator_pressure": "limits on separated flows",
-    "water": "limits on separated water",
-    "steam": "limits on separated steam",
-    "threshold": "deliverability thresholds",
-    "permeability_modifier": "permeability modifiers",
-    "flux": "output of fluxes",
-    "face_geometry": "output of face geometry",
-}
+_WAIWERA_ONLY = {"permeability_modifier": "salt, nor its effect on permeability"}
 _MOST_READ, _MOST_SHOWN = 20_000, 20
 
 Keys = tuple[int | str, ...]
@@ -42,6 +31,14 @@ def understand(model: Mapping[str, Any]) -> Input:
     if any(line.endswith(USE_WAIWERA) for line in lines):
         shown.append(USE_WAIWERA)
     raise InputError("\n".join([f"{len(lines)} things stop the built-in simulator:", *shown]))
+
+
+def check_cells(cells: list[int], mesh: Mesh, key: str) -> None:
+    if cells and max(cells) >= mesh.cell_count:
+        raise InputError(
+            f"{key}: there is no cell {max(cells)}; the mesh has cells 0 to "
+            f"{mesh.cell_count - 1}. Check the number and the mesh."
+        )
 
 
 def _kinds(model: Mapping[str, Any], faults: Sequence[Fault]) -> Iterator[dict[Keys, Fault]]:
@@ -89,11 +86,8 @@ def _explain(keys: Keys, fault: Fault) -> str:
     if names[-1] in _WAIWERA_ONLY:
         return f"the built-in simulator has no {_WAIWERA_ONLY[names[-1]]}. {USE_WAIWERA}"
     if fault["type"] == "extra_forbidden":
-        known = {
-            f.alias or name
-            for kind in Section.__subclasses__()
-            for name, f in kind.model_fields.items()
-        }
+        kinds: list[Any] = [*Section.__subclasses__(), *Node.__subclasses__()]
+        known = {f.alias or name for kind in kinds for name, f in kind.model_fields.items()}
         hint = suggest(names[-1], sorted(known - {names[-1]}))
         hint = hint if hint.startswith("Did") else "Check its spelling and its place."
         return f"the built-in simulator does not know this key. {hint} {USE_WAIWERA}"

@@ -6,60 +6,139 @@ from typing import Any
 import numpy as np
 
 from orchestrator.simulator import schema
-from orchestrator.simulator.connections import cell_volumes, connect
-from orchestrator.simulator.equations import Equations
-from orchestrator.simulator.initial import read_start, refuse_states
+from orchestrator.simulator.connections import cell_volumes, connect, find_faces
+from orchestrator.simulator.equations import Equations, Imbalance
+from orchestrator.simulator.initial import read_start, refuse_states, saved_state
 from orchestrator.simulator.kernels.transitions import OUT_OF_RANGE, TRANSITION_FAILED
 from orchestrator.simulator.layout import Layout
-from orchestrator.simulator.rock import read_rock
-from orchestrator.simulator.sources import Sources
+from orchestrator.simulator.minc import Continua
+from orchestrator.simulator.rock import medium_of, read_rock
+from orchestrator.simulator.tracers import Tracers
+from orchestrator.simulator.wells.network import Network
+from orchestrator.simulator.wells.sources import Sources
+from orchestrator.waiwera.output import Output
 
 _FAULT_NAMES = {OUT_OF_RANGE: "out_of_range", TRANSITION_FAILED: "transition_failed"}
 
 
 class Reservoir(Equations):
+    """`layout` is the mesh's, with MINC's cells and the network's links added.
+
+    `linked` are the solver's cells whose sources hang on other cells.
+    """
+
     def __init__(self, model: Mapping[str, Any], given: schema.Input, layout: Layout) -> None:
-        self.layout = layout
-        self.volumes = cell_volumes(layout.mesh, given.mesh)  # in the mesh's order
-        medium, permeability = read_rock(model, given, layout)
+        self.given, self.continua = given, Continua(model, given.mesh, layout.mesh)
+        continua = self.continua
+        layout = layout.with_matrix_cells(continua.parents, continua.outer)
+        # In the model's order.
+        self.volumes = cell_volumes(layout.mesh, given.mesh)[continua.parents] * continua.shares
+        self.rock = read_rock(model, given, layout, continua)
+        medium = medium_of(self.rock, given)
         start = read_start(given, layout)
-        self.sources = Sources(model, given, layout, start.unknowns[:, 0])
+        self.sources = Sources(model, given, layout, medium)
+        self.network = Network(given, self.sources, medium)
+        links = self.network.cells
+        self.layout = layout = layout.with_links(links)
+        self.homes, self.linked = layout.homes, np.unique(links)
+        self._coupled = layout.sparsity.pattern.find(*links.T) if len(links) else None
+        self.faces = find_faces(given, layout, continua)
         super().__init__(
             given.balances,
             self.volumes[layout.order],
             start.unknowns,
             start.regions,
             medium,
-            connect(given, layout, permeability),
+            connect(self.faces, layout, self.rock.permeability),
             self.sources.wells,
             layout.sparsity,
         )
+        self.tracers = Tracers(given, self, self.faces, self.sources, start.tracers)
         if not self.refresh():
             refuse_states(start, self.faults != 0, layout)
+        self._step, self._last_step = 0.0, 0.0
+        self._history: list[np.ndarray] = []
         self.accept(start.time)
-        self.sources.cover(self.time, self.time)
+        self.sources.start(self.time, start.unknowns[:, 0])
         self.find_source_flows()
         self.sources.fit_productivities(start.unknowns[:, 0])
         self.find_source_flows()
 
+    def find_face_flows(self) -> None:
+        if self._coupled is None:
+            super().find_face_flows()
+            return
+        blocks = self.linear.matrix.blocks
+        blocks[self._coupled] = 0.0
+        super().find_face_flows()
+        self._uncoupled = blocks[self._coupled]
+
+    def find_source_flows(self) -> None:
+        super().find_source_flows()
+        if len(self.network.rows):
+            self.network.impose()
+            super().find_source_flows()
+
+    def imbalance(self, step: float, floor: float) -> Imbalance:
+        self._step = step
+        if len(self._history) == 2:
+            self.balance.before[:] = self._carried_over()[:, : self.n]
+        if self._coupled is None:
+            return super().imbalance(step, floor)
+        blocks = self.linear.matrix.blocks
+        blocks[self._coupled] = self._uncoupled
+        found = super().imbalance(step, floor)
+        np.subtract.at(blocks[:, :, : self.n], self._coupled, self.network.couplings())
+        return found
+
+    def _carried_over(self) -> np.ndarray:
+        """(N, n + tracers): the amounts from which backward Euler gives the step's method."""
+        if len(self._history) == 1:
+            return self._history[0]
+        older, newer = self._history
+        ratio = self._step / self._last_step
+        self.step_share = (1 + ratio) / (1 + 2 * ratio)
+        return newer + ratio**2 / (1 + 2 * ratio) * (newer - older)
+
     def accept(self, time: float) -> None:
-        """Make the present state the start of the next step."""
-        self.time = time
+        """Make the present state the start of the next step, and bring the tracers up to it."""
+        amounts = self.amounts.copy()
+        if self.tracers.names:
+            if self._step:
+                before = self._carried_over()[:, self.n :]
+                self.tracers.advance(before, self._step * self.step_share)
+            amounts = np.hstack([amounts, self.tracers.amounts()])
+        two_steps = self._step and self.given.time.step.method == "bdf2"
+        self._history = [*self._history[-1:], amounts] if two_steps else [amounts]
+        self.time, self._last_step, self._step, self.step_share = time, self._step, 0.0, 1.0
         self.balance.before[:] = self.amounts
         self._saved = self.fluid.unknowns.copy(), self.fluid.regions.copy()
 
     def go_back(self) -> None:
         self.fluid.unknowns[:], self.fluid.regions[:] = self._saved
+        self._step = 0.0
         self.refresh()
         self.sources.cover(self.time, self.time)
         self.find_source_flows()
+
+    def restore(self, output: Output, index: int) -> bool:
+        """Take up one result of a run of this model. False if its state has no properties."""
+        saved, order = saved_state(output, index, self.given), self.layout.order
+        self.fluid.unknowns[: self.count] = saved.unknowns[order]
+        self.fluid.regions[: self.count] = saved.regions[order]
+        self.tracers.fractions[:], self._step = saved.tracers[order], 0.0
+        sound = self.refresh()
+        self.accept(saved.time)
+        return sound
 
     def first_fault(self) -> tuple[str, dict[str, Any]]:
         """The log's event and facts for the lowest cell that an update took out of range."""
         faulty = np.flatnonzero(self.faults[: self.count])
         row = faulty[np.argmin(self.layout.order[faulty])]
+        level = int(self.continua.levels[self.layout.order[row]])
         return _FAULT_NAMES.get(self.faults[row], "phase_properties_not_found"), {
-            "cell": int(self.layout.order[row]),
+            "cell": int(self.homes[row]),
+            **({"minc": level} if level > 0 else {}),
             "region": int(self.fluid.regions[row]),
             "primary": self.fluid.unknowns[row, : self.n].tolist(),
         }

@@ -32,8 +32,10 @@ def check_times(given: schema.Time, start: float) -> None:
     if given.stop is not None and given.stop < start:
         raise InputError(f"time.stop: it comes before the start, {start:g} s. Make it later.")
     sizes, number = given.step.stop.size, given.step.maximum.number
-    endless = given.stop is None and (number is None or number < 0)
-    if endless and not (sizes.minimum or sizes.maximum):
+    unlimited = number is None or number < 0
+    if unlimited and not given.step.size[-1]:
+        raise InputError("time.step.size: steps of 0 s would never end this run. Give a size.")
+    if unlimited and given.stop is None and not (sizes.minimum or sizes.maximum):
         raise InputError(
             "time: nothing would end this run. Give time.stop, time.step.maximum.number or "
             "time.step.stop.size.maximum."

@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -29,20 +30,22 @@ def pieces_of(rows: Sequence[Sequence[float]], interpolation: str = "linear") ->
 
 
 class Table:
-    """Rows of [time, value]."""
+    """Rows of [time, value]. `averaging` is one of Waiwera's, or "last" for the end of a step."""
 
     def __init__(self, rows: list[list[float]], interpolation: str, averaging: str) -> None:
         if len({time for time, _ in rows}) < len(rows):
             raise InputError("a table has the same time twice. Keep one row for each time.")
         self._pieces = pieces_of(rows, interpolation).tolist()
         self._times = [piece[0] for piece in self._pieces[1:]]
-        self._by_ends = averaging == "endpoint"
+        self._averaging = averaging
 
     def at(self, time: float) -> float:
         return self._mean(time, time)
 
     def average(self, start: float, end: float) -> float:
-        if self._by_ends or end <= start:
+        if self._averaging == "last":
+            return self.at(end)
+        if self._averaging == "endpoint" or end <= start:
             return (self.at(start) + self.at(end)) / 2
         inside = self._times[bisect_right(self._times, start) : bisect_left(self._times, end)]
         spans = pairwise((start, *inside, end))
@@ -53,3 +56,30 @@ class Table:
         origin, c0, c1, c2, c3 = self._pieces[bisect_right(self._times, start)]
         x, spread = (start + end) / 2 - origin, (end - start) ** 2 / 12
         return c0 + x * (c1 + x * (c2 + x * c3)) + spread * (c2 + 3 * c3 * x)
+
+
+class Schedule:
+    """Fills arrays with numbers that are fixed, or that follow tables in time."""
+
+    def __init__(self) -> None:
+        self._tables: list[tuple[np.ndarray, Table]] = []
+
+    def bind(self, target: np.ndarray, given: Any, *owners: Any, **chosen: str | None) -> None:
+        """`given` is a number, rows, a section with rows in `time`, or None to leave `target` be.
+
+        A table's interpolation and averaging are as `chosen`, or those of the first owner with any.
+        """
+        if isinstance(given, float):
+            target[...] = given
+        elif given is not None:
+            interpolation, averaging = (
+                chosen.get(key) or next(way for each in owners if (way := getattr(each, key, None)))
+                for key in ("interpolation", "averaging")
+            )
+            table = Table(getattr(given, "time", given), interpolation, averaging)
+            self._tables.append((target, table))
+
+    def cover(self, start: float, end: float) -> None:
+        """Set what follows a table to its average over a step."""
+        for target, table in self._tables:
+            target[...] = table.average(start, end)

@@ -49,3 +49,4 @@ def _run_toy_models() -> None:
         for _ in Stepper(reservoir, given, iter(()), Log([], 6)).steps():
             results.record()
         results.close()
+        reservoir.flows_by_face()

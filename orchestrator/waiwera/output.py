@@ -62,7 +62,11 @@ class Output:
 
     def last_cell_field(self, name: str) -> np.ndarray:
         """(N,) at the last output."""
-        return self._history(f"cell_fields/{name}")[-1][self._cell_index]
+        return self.cell_field_at(name, -1)
+
+    def cell_field_at(self, name: str, index: int) -> np.ndarray:
+        """(N,) at one output."""
+        return self._history(f"cell_fields/{name}")[index][self._cell_index]
 
     def source_field(self, name: str) -> np.ndarray:
         """(T, S), for a name such as "source_enthalpy"."""

@@ -52,15 +52,28 @@ def run(folder, model, name="run", waiwera=None):
 
 
 def read(path):
-    """Every dataset by its last name, in the input's order."""
+    """Every field by its last name, in the input's order."""
     with h5py.File(path) as file:
         found = {"time": file["time"][:, 0]} if "time" in file else {}
-        for group in {"cell", "source"} & {name.removesuffix("_index") for name in file}:
-            index = file[f"{group}_index"][:, 0]
-            for name, dataset in file.get(f"{group}_fields", {}).items():
+        for group in "cell_fields", "source_fields", "face_fields", "minc":
+            for name, dataset in file.get(group, {}).items():
+                index, sign = _order(file, group, name)
                 axis = 1 if "timestepping" in dataset.attrs else 0
-                found[name.removeprefix("fluid_")] = dataset[()].take(index, axis)
+                found[name.removeprefix("fluid_")] = dataset[()].take(index, axis) * sign
     return found
+
+
+def _order(file, group, name):
+    """Faces have no order or direction of their own, so they go by their cells."""
+    if group == "face_fields":
+        first, second = file["face_cell_1"][:, 0], file["face_cell_2"][:, 0]
+        index = np.lexsort((np.minimum(first, second), np.maximum(first, second)))
+        sign = np.where(first > second, 1, -1)[index]
+        if name.endswith("geometry_normal"):
+            return index, sign[:, None]
+        return index, sign if name.startswith("flux") or name.endswith("normal") else 1
+    owner = "_".join(name.split("_")[: 2 if name.startswith("network") else 1])
+    return file[f"{owner if group == 'source_fields' else 'cell'}_index"][:, 0], 1
 
 
 def events(path, source="timestep"):

@@ -2,13 +2,12 @@
 
 import math
 
-from orchestrator.simulator.fluids.iapws import ZERO_CELSIUS
+from orchestrator.simulator.fluids.iapws import MOLAR_GAS_CONSTANT, WATER_MOLAR_MASS, ZERO_CELSIUS
 from orchestrator.simulator.kernels.compiling import inline
 from orchestrator.simulator.kernels.dual import Dual, chain, log, sqrt, value
 from orchestrator.simulator.kernels.series import series
 
-AIR_MOLAR_MASS, WATER_MOLAR_MASS = 28.96, 18.01528  # g/mol
-GAS_CONSTANT = 8314.4598 / AIR_MOLAR_MASS
+NAME, MOLAR_MASS, HIGHEST_PRESSURE = "air", 28.96, math.inf
 
 # Irvine and Liley (1984): powers of kelvin / 100, in units of 10 kJ/kg.
 _ENTHALPY = (1.20740, 9.24502, 0.115984, -5.63568e-4)
@@ -24,52 +23,47 @@ _enthalpy, _nitrogen, _oxygen = (
 # Lennard-Jones well depths (K) and diameters (angstrom), of air and of an air-water pair.
 _AIR_DEPTH, _PAIR_DEPTH = 97.0, math.sqrt(97.0 * 363.0)
 _AIR_DIAMETER, _PAIR_DIAMETER = 3.617, (3.617 + 2.655) / 2
-_PAIR_MOLAR_MASS = 2 / (1 / AIR_MOLAR_MASS + 1 / WATER_MOLAR_MASS)
+_PMOLAR_MASS = 2 / (1 / MOLAR_MASS + 1 / WATER_MOLAR_MASS)
 
 
 @inline
 def density(partial_pressure: Dual, temperature: Dual) -> Dual:
-    return partial_pressure / (GAS_CONSTANT * (temperature + ZERO_CELSIUS))
+    return partial_pressure / (MOLAR_GAS_CONSTANT / MOLAR_MASS * (temperature + ZERO_CELSIUS))
 
 
 @inline
-def enthalpy(temperature: Dual) -> Dual:
+def enthalpy(partial_pressure: Dual, temperature: Dual) -> Dual:
     scaled = (temperature + ZERO_CELSIUS) / 100
     total, slope, _ = _enthalpy(value(scaled), 1.0)
     return 1e4 * chain(total - _TRIPLE_POINT_ENTHALPY, slope, scaled)
 
 
 @inline
-def dissolved(partial_pressure: Dual, temperature: Dual) -> tuple[Dual, Dual]:
-    """The mass fraction of air in liquid water, and its heat of solution."""
+def henry(temperature: Dual) -> tuple[Dual, Dual]:
     scaled = temperature / 100
     n, n_slope, n_curve = _nitrogen(value(scaled), 1.0)
     o, o_slope, o_curve = _oxygen(value(scaled), 1.0)
     nitrogen, oxygen = chain(n, n_slope, scaled), chain(o, o_slope, scaled)
-    moles = partial_pressure / (0.79 * 1.01325e10 * nitrogen + 0.21 * 1e10 * oxygen)
-    mass = AIR_MOLAR_MASS * moles
     log_slope = 0.79 * chain(n_slope, n_curve, scaled) / nitrogen
     log_slope += 0.21 * chain(o_slope, o_curve, scaled) / oxygen
-    kelvin = temperature + ZERO_CELSIUS
-    heat = (-GAS_CONSTANT / 100) * kelvin * kelvin * log_slope
-    return mass / (mass + WATER_MOLAR_MASS * (1 - moles)), heat
+    return 0.79 * 1.01325e10 * nitrogen + 0.21 * 1e10 * oxygen, log_slope / 100
 
 
 @inline
-def gas_viscosity(steam: Dual, air_fraction: Dual, temperature: Dual) -> Dual:
-    """Hirschfelder, Curtiss and Bird (1954), equation 8.2-22; `steam` is its viscosity."""
+def viscosity(steam: Dual, air_fraction: Dual, partial_pressure: Dual, temperature: Dual) -> Dual:
+    """Hirschfelder, Curtiss and Bird (1954), equation 8.2-22."""
     kelvin = temperature + ZERO_CELSIUS
-    air_moles = air_fraction / AIR_MOLAR_MASS
+    air_moles = air_fraction / MOLAR_MASS
     x_air = air_moles / (air_moles + (1 - air_fraction) / WATER_MOLAR_MASS)
     x_steam = 1 - x_air
-    air = _kinetic(kelvin, AIR_MOLAR_MASS, _AIR_DIAMETER, 1.188 - 0.051 / _AIR_DEPTH * kelvin)
+    air = _kinetic(kelvin, MOLAR_MASS, _AIR_DIAMETER, 1.188 - 0.051 / _AIR_DEPTH * kelvin)
     pair_collisions = 1.48 - 0.412 * log(kelvin / _PAIR_DEPTH)
-    pair = _kinetic(kelvin, _PAIR_MOLAR_MASS, _PAIR_DIAMETER, pair_collisions)
+    pair = _kinetic(kelvin, _PMOLAR_MASS, _PAIR_DIAMETER, pair_collisions)
 
-    ratio = AIR_MOLAR_MASS / WATER_MOLAR_MASS
+    ratio = MOLAR_MASS / WATER_MOLAR_MASS
     both = 2 * x_air * x_steam
     air_term, steam_term = ratio * x_air * x_air, x_steam * x_steam / ratio
-    cross = AIR_MOLAR_MASS * WATER_MOLAR_MASS / _PAIR_MOLAR_MASS**2 * both * pair / (air * steam)
+    cross = MOLAR_MASS * WATER_MOLAR_MASS / _PMOLAR_MASS**2 * both * pair / (air * steam)
     weight = 0.6 * 1.095 * _PAIR_DEPTH / kelvin
     x = x_air * x_air / air + both / pair + x_steam * x_steam / steam
     y = weight * (air_term / air + cross + steam_term / steam)

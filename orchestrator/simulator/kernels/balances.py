@@ -55,7 +55,7 @@ def face_flows(faces: Connections, fluid: Fluid, outflow: np.ndarray, matrix: Ma
     for face in range(len(faces.cells)):
         a, b = faces.cells[face, 0], faces.cells[face, 1]
         # Each flow, from a to b, comes twice: with derivatives by a's unknowns, and by b's.
-        water_a = water_b = air_a = air_b = zero
+        water_a = water_b = gas_a = gas_b = zero
         heat_a, heat_b = _conduction(fluid.bulk, a, b, faces.lengths[face])
         for phase in range(2):
             in_a, in_b = has_phase(fluid.regions[a], phase), has_phase(fluid.regions[b], phase)
@@ -75,11 +75,33 @@ def face_flows(faces: Connections, fluid: Fluid, outflow: np.ndarray, matrix: Ma
             heat_a, heat_b = heat_a + by_a, heat_b + by_b
             if n == 3:
                 by_a, by_b = _carry(load(table, upstream, CARRIED + 1), from_a, drive_a, drive_b)
-                air_a, air_b = air_a + by_a, air_b + by_b
+                gas_a, gas_b = gas_a + by_a, gas_b + by_b
         _enter(faces, face, 0, water_a, water_b, outflow, matrix)
         _enter(faces, face, n - 1, heat_a, heat_b, outflow, matrix)
         if n == 3:
-            _enter(faces, face, 1, air_a, air_b, outflow, matrix)
+            _enter(faces, face, 1, gas_a, gas_b, outflow, matrix)
+
+
+@kernel
+def flows_by_face(faces: Connections, fluid: Fluid, flows: np.ndarray) -> None:
+    """Fill (F, n + 2) with what passes from each face's first cell to its second, in kg/s and W.
+
+    The columns are the balances, then the mass of liquid and of vapour.
+    """
+    n, cells, table = flows.shape[1] - 2, len(fluid.regions), fluid.phases
+    for face in range(len(faces.cells)):
+        a, b = faces.cells[face, 0], faces.cells[face, 1]
+        for column in range(n + 2):
+            flows[face, column] = 0.0
+        flows[face, n - 1] = value(_conduction(fluid.bulk, a, b, faces.lengths[face])[0])
+        for phase in range(2):
+            drive = value(_drive(table, phase * cells + a, phase * cells + b, faces.head[face])[0])
+            upstream = a if drive >= 0 else b
+            for balance in range(n if has_phase(fluid.regions[upstream], phase) else 0):
+                carried = value(load(table, phase * cells + upstream, CARRIED + balance))
+                flow = faces.conductance[face] * drive * carried
+                flows[face, balance] += flow
+                flows[face, n + phase] += flow if balance < n - 1 else 0.0
 
 
 @inline

@@ -1,14 +1,16 @@
 """From each cell's unknowns to everything the balances need, with derivatives.
 
-The unknowns are pressure; temperature, or vapour saturation in region 4; and, with air, its
-partial pressure. The balances are of water, air if there is any, and energy, in that order.
+The unknowns are pressure; temperature, or vapour saturation in region 4; and, with a gas, its
+partial pressure. The balances are of water, the gas if there is one, and energy, in that order.
+Isothermal water keeps the last balance, but it says only that temperature does not change.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from orchestrator.simulator.fluids import air, water
+from orchestrator.simulator.fluids import gas, water
+from orchestrator.simulator.fluids.gas import PhaseState
 from orchestrator.simulator.kernels.compiling import inline, kernel
 from orchestrator.simulator.kernels.curves import (
     Capillarity,
@@ -16,7 +18,7 @@ from orchestrator.simulator.kernels.curves import (
     capillary_pressure,
     relative_permeabilities,
 )
-from orchestrator.simulator.kernels.dual import Dual, constant, sqrt, store, unknown, value
+from orchestrator.simulator.kernels.dual import WIDTH, Dual, constant, sqrt, store, unknown, value
 
 LIQUID, STEAM, TWO_PHASE = 1, 2, 4  # Waiwera's regions
 
@@ -30,10 +32,8 @@ DETAILS = (
     "viscosity",
     "relative_permeability",
     "specific_enthalpy",
-    "air_mass_fraction",
+    "gas_mass_fraction",
 )
-
-PhaseState = tuple[Dual, Dual, Dual, Dual]  # density, viscosity, enthalpy, air's mass fraction
 
 
 class Medium(NamedTuple):
@@ -45,6 +45,8 @@ class Medium(NamedTuple):
     capillarity: Capillarity
     water: int  # which formulation
     hottest_liquid: float
+    gas: int  # which gas, if there are three balances
+    isothermal: bool
 
     def of(self, rows: np.ndarray) -> "Medium":
         parts: list = [each[rows] if isinstance(each, np.ndarray) else each for each in self]
@@ -60,6 +62,17 @@ class Fluid(NamedTuple):
     phases: np.ndarray  # (2 C, CARRIED + n) duals; row phase * C + cell
     details: np.ndarray  # (2 C, len(DETAILS)), for output only; stale where a phase is absent
 
+    @classmethod
+    def blank(cls, unknowns: np.ndarray, regions: np.ndarray, n: int) -> "Fluid":
+        """For `evaluate` to fill."""
+        return cls(
+            unknowns,
+            regions,
+            bulk=np.zeros((len(regions), AMOUNT + n, WIDTH)),
+            phases=np.zeros((2 * len(regions), CARRIED + n, WIDTH)),
+            details=np.zeros((2 * len(regions), len(DETAILS))),
+        )
+
 
 @inline
 def has_phase(region: int, phase: int) -> bool:
@@ -70,14 +83,14 @@ def has_phase(region: int, phase: int) -> bool:
 def evaluate(fluid: Fluid, medium: Medium, faults: np.ndarray) -> bool:
     """Fill the tables. Where a state has no properties, mark `faults` and return False."""
     cells = len(fluid.regions)
-    with_air = fluid.bulk.shape[1] == AMOUNT + 3
+    with_gas = fluid.bulk.shape[1] == AMOUNT + 3
     sound = True
     for cell in range(cells):
         region = fluid.regions[cell]
         pressure = unknown(fluid.unknowns[cell, 0], 0)
         temperature = unknown(fluid.unknowns[cell, 1], 1)
-        air_pressure = unknown(fluid.unknowns[cell, 2], 2)
-        steam_pressure = pressure - air_pressure
+        gas_pressure = unknown(fluid.unknowns[cell, 2], 2)
+        steam_pressure = pressure - gas_pressure
         wetness = constant(1.0 if region == LIQUID else 0.0)
         if region == TWO_PHASE:
             wetness = 1 - unknown(fluid.unknowns[cell, 1], 1)
@@ -88,25 +101,34 @@ def evaluate(fluid: Fluid, medium: Medium, faults: np.ndarray) -> bool:
 
         kr_liquid, kr_vapour = relative_permeabilities(medium.permeability, wetness)
         # Not a loop over phases: the compiler would hoist both out of it, and work out both.
-        mass = air_mass = heat = constant(0.0)
+        mass = gas_mass = heat = constant(0.0)
         if has_phase(region, 0):
-            state = _liquid(medium.water, pressure, air_pressure, temperature, with_air)
+            state = _pure(water.liquid(medium.water, pressure, temperature))
+            if with_gas:
+                state = gas.in_liquid(medium.gas, state, gas_pressure, temperature)
             own_pressure = pressure + capillary_pressure(medium.capillarity, wetness)
-            mass, air_mass, heat = _enter(fluid, cell, own_pressure, wetness, kr_liquid, state)
+            mass, gas_mass, heat = _enter(fluid, cell, own_pressure, wetness, kr_liquid, state)
         else:
             _enter_absent(fluid, cell, pressure)
         if has_phase(region, 1):
-            state = _vapour(medium.water, steam_pressure, air_pressure, temperature, with_air)
+            state = _pure(water.steam(medium.water, steam_pressure, temperature))
+            if with_gas:
+                state = gas.in_vapour(medium.gas, state, gas_pressure, temperature)
+                if value(gas_pressure) > gas.HIGHEST_PRESSURES[medium.gas] or value(state[0]) < 0:
+                    faults[cell], sound = 1, False
             held = _enter(fluid, cells + cell, pressure, 1 - wetness, kr_vapour, state)
-            mass, air_mass, heat = mass + held[0], air_mass + held[1], heat + held[2]
+            mass, gas_mass, heat = mass + held[0], gas_mass + held[1], heat + held[2]
         else:
             _enter_absent(fluid, cells + cell, pressure)
 
         porosity = medium.porosity[cell]
         energy = porosity * (heat - pressure) + medium.heat_capacity[cell] * temperature
-        store(fluid.bulk, cell, AMOUNT, porosity * (mass - air_mass))
-        store(fluid.bulk, cell, AMOUNT + 1, porosity * air_mass)
-        store(fluid.bulk, cell, AMOUNT + 1 + with_air, energy)
+        if medium.isothermal:
+            energy = temperature
+            store(fluid.phases, cell, CARRIED + 1, constant(0.0))
+        store(fluid.bulk, cell, AMOUNT, porosity * (mass - gas_mass))
+        store(fluid.bulk, cell, AMOUNT + 1, porosity * gas_mass)
+        store(fluid.bulk, cell, AMOUNT + 1 + with_gas, energy)
         store(fluid.bulk, cell, TEMPERATURE, temperature)
         dry, wet = medium.dry_conductivity[cell], medium.wet_conductivity[cell]
         # The floor stands in for an insulator.
@@ -115,24 +137,29 @@ def evaluate(fluid: Fluid, medium: Medium, faults: np.ndarray) -> bool:
 
 
 @inline
+def _pure(water: tuple[Dual, Dual, Dual]) -> PhaseState:
+    return water[0], water[1], water[2], constant(0.0)
+
+
+@inline
 def _enter(
     fluid: Fluid, row: int, pressure: Dual, saturation: Dual, kr: Dual, state: PhaseState
 ) -> tuple[Dual, Dual, Dual]:
-    """Fill a phase's row. Returns its mass, air and enthalpy in a cubic metre of pores."""
-    density, viscosity, enthalpy, air_fraction = state
+    """Fill a phase's row. Returns its mass, gas and enthalpy in a cubic metre of pores."""
+    density, viscosity, enthalpy, gas_fraction = state
     held, mobility = saturation * density, kr * density / viscosity
     store(fluid.phases, row, PRESSURE, pressure)
     store(fluid.phases, row, SATURATION, saturation)
     store(fluid.phases, row, MASS, held)
-    store(fluid.phases, row, CARRIED, mobility * (1 - air_fraction))
-    store(fluid.phases, row, CARRIED + 1, mobility * air_fraction)  # without air, energy's place
+    store(fluid.phases, row, CARRIED, mobility * (1 - gas_fraction))
+    store(fluid.phases, row, CARRIED + 1, mobility * gas_fraction)  # without a gas, energy's place
     store(fluid.phases, row, fluid.phases.shape[1] - 1, mobility * enthalpy)
     fluid.details[row, 0] = value(density)
     fluid.details[row, 1] = value(viscosity)
     fluid.details[row, 2] = value(kr)
     fluid.details[row, 3] = value(enthalpy)
-    fluid.details[row, 4] = value(air_fraction)
-    return held, held * air_fraction, held * enthalpy
+    fluid.details[row, 4] = value(gas_fraction)
+    return held, held * gas_fraction, held * enthalpy
 
 
 @inline
@@ -149,30 +176,3 @@ def _has_properties(region: int, steam_pressure: float, temperature: float, medi
     if region == TWO_PHASE and not water.can_boil(medium.water, steam_pressure):
         return False
     return temperature <= medium.hottest_liquid
-
-
-@inline
-def _liquid(
-    formulation: int, pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool
-) -> PhaseState:
-    density, viscosity, enthalpy = water.liquid(formulation, pressure, temperature)
-    air_fraction = constant(0.0)
-    if with_air:
-        air_fraction, heat_of_solution = air.dissolved(air_pressure, temperature)
-        enthalpy += air_fraction * (air.enthalpy(temperature) + heat_of_solution - enthalpy)
-    return density, viscosity, enthalpy, air_fraction
-
-
-@inline
-def _vapour(
-    formulation: int, steam_pressure: Dual, air_pressure: Dual, temperature: Dual, with_air: bool
-) -> PhaseState:
-    density, viscosity, enthalpy = water.steam(formulation, steam_pressure, temperature)
-    air_fraction = constant(0.0)
-    if with_air:
-        air_density = air.density(air_pressure, temperature)
-        density += air_density
-        air_fraction = air_density / density
-        enthalpy += air_fraction * (air.enthalpy(temperature) - enthalpy)
-        viscosity = air.gas_viscosity(viscosity, air_fraction, temperature)
-    return density, viscosity, enthalpy, air_fraction

@@ -5,7 +5,14 @@ import numpy as np
 from orchestrator.simulator.fluids import water
 from orchestrator.simulator.kernels.compiling import inline, kernel
 from orchestrator.simulator.kernels.dual import constant, load, part, value
-from orchestrator.simulator.kernels.fluid import LIQUID, STEAM, TEMPERATURE, TWO_PHASE, Fluid
+from orchestrator.simulator.kernels.fluid import (
+    LIQUID,
+    STEAM,
+    TEMPERATURE,
+    TWO_PHASE,
+    Fluid,
+    Medium,
+)
 
 OUT_OF_RANGE, TRANSITION_FAILED = 2, 3
 HIGHEST_PRESSURE, HIGHEST_TEMPERATURE = 100e6, 800.0
@@ -18,7 +25,7 @@ State = tuple[float, float, float]
 @kernel
 def apply_update(
     fluid: Fluid,
-    formulation: int,
+    medium: Medium,
     update: np.ndarray,
     faults: np.ndarray,
     floor: float,
@@ -29,37 +36,37 @@ def apply_update(
     Changes are relative to the scaled unknown or to `floor`, whichever is greater.
     If `limited`, no unknown moves further than its derivatives can be trusted.
     """
-    with_air = update.shape[1] > 2
+    with_gas, formulation = update.shape[1] > 2, medium.water
     change, sound = 0.0, True
     for cell in range(len(update)):
         region = fluid.regions[cell]
         old = (fluid.unknowns[cell, 0], fluid.unknowns[cell, 1], fluid.unknowns[cell, 2])
-        pressure, second, air = old[0] - update[cell, 0], old[1] - update[cell, 1], 0.0
+        pressure, second, gas = old[0] - update[cell, 0], old[1] - update[cell, 1], 0.0
         if limited:
             reach = _LARGEST_DRAINING if region == TWO_PHASE else _LARGEST_WARMING
             second = max(old[1] - reach, min(second, old[1] + reach))
             if region != TWO_PHASE:
                 second = max(second, old[1] / 2)
             pressure = max(pressure, old[0] / 2)
-        if with_air:
-            air = old[2] - update[cell, 2]
-            if region == TWO_PHASE and _mostly_air(old):
+        if with_gas:
+            gas = old[2] - update[cell, 2]
+            if region == TWO_PHASE and _mostly_gas(old):
                 # Here temperature hangs on a small difference of pressures, so it leads.
                 warmth = load(fluid.bulk, cell, TEMPERATURE)
                 fall = part(warmth, 1) * update[cell, 0] + part(warmth, 3) * update[cell, 2]
                 fall = max(-_LARGEST_WARMING, min(fall, _LARGEST_WARMING, value(warmth) / 2))
-                air = pressure - water.boiling_pressure(formulation, value(warmth) - fall)
+                gas = pressure - water.boiling_pressure(formulation, value(warmth) - fall)
             elif region != LIQUID:
-                # As in Waiwera, it is air's share of the pressure that moves in a straight line.
-                air = (old[2] + (air - old[2] / old[0] * pressure)) / old[0] * pressure
-            air = max(0.0, min(air, pressure))
-            change = max(change, abs(update[cell, 2]) / max(air, abs(pressure) * floor))
+                # As in Waiwera, the gas's share of the pressure moves in a straight line.
+                gas = (old[2] + (gas - old[2] / old[0] * pressure)) / old[0] * pressure
+            gas = max(0.0, min(gas, pressure))
+            change = max(change, abs(update[cell, 2]) / max(gas, abs(pressure) * floor))
         scale = 1.0 if region == TWO_PHASE else 100.0
         change = max(change, abs(update[cell, 0]) / max(abs(pressure), 1e6 * floor))
         change = max(change, abs(update[cell, 1]) / max(abs(second), scale * floor))
 
         fault = 0
-        new = (pressure, second, air)
+        new = (pressure, second, gas)
         if region == TWO_PHASE:
             if not 0 <= second <= 1:
                 edge = _between(old, new, ((second > 1) - old[1]) / (second - old[1]))
@@ -70,10 +77,10 @@ def apply_update(
                     fault = TRANSITION_FAILED
         elif not 0 <= second <= water.critical_temperature(formulation):
             fault = TRANSITION_FAILED
-        elif _has_crossed(formulation, region, new):
+        elif not medium.isothermal and _has_crossed(formulation, region, new):
             if (
                 region == LIQUID
-                and _mostly_air(new)
+                and _mostly_gas(new)
                 and pressure > water.boiling_pressure(formulation, second)
             ):
                 edge = (pressure, second, pressure - water.boiling_pressure(formulation, second))
@@ -92,7 +99,7 @@ def apply_update(
 
 
 @inline
-def _mostly_air(state: State) -> bool:
+def _mostly_gas(state: State) -> bool:
     return state[2] > state[0] / 2
 
 

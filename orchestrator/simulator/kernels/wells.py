@@ -1,28 +1,41 @@
 """What sources put into their cells, or take out."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from orchestrator.simulator.kernels.compiling import inline, kernel
+from orchestrator.simulator.kernels.curves import look_up
 from orchestrator.simulator.kernels.dual import Dual, constant, load, store, unknown, value
 from orchestrator.simulator.kernels.fluid import CARRIED, Fluid, has_phase
 
-FIXED, RECHARGE, DELIVERABILITY = range(3)
+# OUTSIDE is a source in no cell, to which a network sends fluid.
+FIXED, OUTSIDE, RECHARGE, DELIVERABILITY = range(4)
+BY_TIME, BY_ENTHALPY, BY_PRESSURE = range(3)
 # Columns of Wells.controls, which hold their averages over the step.
-RATE, ENTHALPY, COEFFICIENT, REFERENCE, LIMIT, FACTOR = range(6)
+RATE, ENTHALPY, COEFFICIENT, REFERENCE, LIMIT, FACTOR, WATER_LIMIT, STEAM_LIMIT = range(8)
+THRESHOLD, LAST_REFERENCE, CONTROLS = range(8, 11)  # the last reference is that at the step's end
 # Columns of Wells.flows. FLOW has one column for each balance.
 OUT_COMPONENT, OUT_RATE, OUT_ENTHALPY, OUT_MOBILITY, OUT_FLOW = range(5)
 
 
 class Wells(NamedTuple):
+    """One row for each of S sources. Rates are in kg/s or W, and positive rates inject."""
+
     cells: np.ndarray
     laws: np.ndarray
     directions: np.ndarray  # 1 injects only, -1 produces only, 0 does both
     injected: np.ndarray  # the number of a balance, counted from 1
     produced: np.ndarray  # likewise; 0 takes whatever flows
-    controls: np.ndarray
-    flows: np.ndarray
+    follows: np.ndarray  # what the reference pressure varies with
+    references: np.ndarray  # (S, pieces, 5) its table, unless that is by time
+    separators: np.ndarray  # (S, stages, 2) the enthalpies of saturated water and steam
+    controls: np.ndarray  # (S, CONTROLS)
+    memory: np.ndarray  # the productivity that gave the rate when last above the threshold
+    own: np.ndarray  # (S, 2) duals: the rate and enthalpy that a source has by itself
+    imposed: np.ndarray  # (S, 2) the rate and injection enthalpy that a network sets, or NaN
+    flows: np.ndarray  # (S, OUT_FLOW + n)
 
 
 @kernel
@@ -33,17 +46,20 @@ def source_flows(wells: Wells, fluid: Fluid, supply: np.ndarray) -> None:
         for balance in range(n):
             store(supply, cell, balance, zero)
     for source in range(len(wells.cells)):
-        cell = wells.cells[source]
+        cell, outside = wells.cells[source], wells.laws[source] == OUTSIDE
         mobility = _carried(fluid, cell, 0) + (_carried(fluid, cell, 1) if n == 3 else zero)
-        rate = _rate(wells, source, unknown(fluid.unknowns[cell, 0], 0), mobility)
         per_mobility = 1 / (mobility + 1e-100)
-        if value(rate) > 0:
-            component, enthalpy = wells.injected[source], constant(wells.controls[source, ENTHALPY])
+        flowing = _carried(fluid, cell, n - 1) * per_mobility
+        injected = constant(wells.controls[source, ENTHALPY])
+        rate = _rate(wells, source, unknown(fluid.unknowns[cell, 0], 0), mobility, flowing)
+        store(wells.own, source, 0, rate)
+        store(wells.own, source, 1, injected if value(rate) > 0 else flowing)
+        if not math.isnan(wells.imposed[source, 0]):
+            rate, injected = constant(wells.imposed[source, 0]), constant(wells.imposed[source, 1])
+        if value(rate) > 0 or outside:
+            component, enthalpy = wells.injected[source], injected
         else:
-            component, enthalpy = (
-                wells.produced[source],
-                _carried(fluid, cell, n - 1) * per_mobility,
-            )
+            component, enthalpy = wells.produced[source], flowing
         if component == n:
             enthalpy = zero
         for balance in range(n):
@@ -55,7 +71,8 @@ def source_flows(wells: Wells, fluid: Fluid, supply: np.ndarray) -> None:
                 flow = rate * _carried(fluid, cell, balance) * per_mobility
             else:
                 flow = zero
-            store(supply, cell, balance, load(supply, cell, balance) + flow)
+            if not outside:
+                store(supply, cell, balance, load(supply, cell, balance) + flow)
             wells.flows[source, OUT_FLOW + balance] = value(flow)
         wells.flows[source, OUT_COMPONENT] = component
         wells.flows[source, OUT_RATE] = value(rate)
@@ -73,15 +90,45 @@ def _carried(fluid: Fluid, cell: int, balance: int) -> Dual:
 
 
 @inline
-def _rate(wells: Wells, source: int, pressure: Dual, mobility: Dual) -> Dual:
-    controls = wells.controls
-    rate = constant(controls[source, RATE])
-    if wells.laws[source] != FIXED:
-        rate = controls[source, COEFFICIENT] * (controls[source, REFERENCE] - pressure)
-    if wells.laws[source] == DELIVERABILITY:
-        rate *= mobility
-    if abs(value(rate)) > controls[source, LIMIT]:
-        rate = constant(controls[source, LIMIT] if value(rate) > 0 else -controls[source, LIMIT])
+def _rate(wells: Wells, source: int, pressure: Dual, mobility: Dual, flowing: Dual) -> Dual:
+    """The source's law, then its limits, its direction and its factor, in that order."""
+    controls = wells.controls[source]
+    rate, reference = constant(controls[RATE]), constant(controls[REFERENCE])
+    if wells.follows[source] != BY_TIME:
+        along = flowing if wells.follows[source] == BY_ENTHALPY else pressure
+        reference = look_up(wells.references[source], along)
+    if controls[THRESHOLD] > 0:
+        unit_rate = value(mobility) * (value(pressure) - controls[LAST_REFERENCE])
+        if value(pressure) < controls[THRESHOLD]:
+            delivered = wells.memory[source] * (reference - pressure) * mobility
+            rate = delivered if value(delivered) > value(rate) else rate
+        elif abs(unit_rate) > 1e-9:
+            wells.memory[source] = abs(value(rate)) / unit_rate
+    elif wells.laws[source] >= RECHARGE:
+        rate = controls[COEFFICIENT] * (reference - pressure)
+        if wells.laws[source] == DELIVERABILITY:
+            rate *= mobility
+    if abs(value(rate)) > controls[LIMIT]:
+        rate = constant(controls[LIMIT] if value(rate) > 0 else -controls[LIMIT])
+    if value(rate) < -min(controls[WATER_LIMIT], controls[STEAM_LIMIT]):
+        water = _water_share(wells.separators[source], flowing)
+        for share, limit in (water, controls[WATER_LIMIT]), (1 - water, controls[STEAM_LIMIT]):
+            if -value(rate) * value(share) > limit:
+                rate = -limit / share
     if wells.directions[source] * value(rate) < 0:
         return constant(0.0)
-    return rate * controls[source, FACTOR]
+    return rate * controls[FACTOR]
+
+
+@inline
+def _water_share(stages: np.ndarray, enthalpy: Dual) -> Dual:
+    """What is still water after each stage has flashed that of the stage before."""
+    share = constant(1.0)
+    for stage in range(len(stages)):
+        water, steam = stages[stage, 0], stages[stage, 1]
+        if value(enthalpy) > steam:
+            return constant(0.0)
+        if value(enthalpy) > water:
+            share *= (steam - enthalpy) / (steam - water)
+            enthalpy = constant(water)
+    return share

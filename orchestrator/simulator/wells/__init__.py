@@ -1,0 +1,1 @@
+"""Sources, their controls and separators, and the network that joins them."""
