@@ -1,11 +1,18 @@
 """An invented TOUGH2 model, built with PyTOUGH. The files in example/tough2 came from here."""
 
+import contextlib
 import re
 
 import numpy as np
 from mulgrids import column, connection, mulgrid, node, well
 from t2data import t2data, t2generator
 from t2grids import rocktype, t2grid
+
+from orchestrator import load_problem
+from orchestrator.problem.init_tough2 import init_from_tough2
+from orchestrator.simulator import simulate
+from orchestrator.tough2.importing import Tough2Files
+from orchestrator.waiwera.output import open_output
 
 ROCKS = {
     "surfc": [2e-14, 2e-14, 5e-15],
@@ -54,6 +61,15 @@ def geometry(atmosphere=0):
     return geo
 
 
+def rectangles(count=5):
+    """The same field with no column to split, and flat ground."""
+    sides, layers = [700.0] * count, [200.0] * 4 + [300.0] * 3
+    geo = mulgrid().rectangular(sides, sides, layers, atmos_type=0, origin=[0.0, 0.0, 100.0])
+    geo.rotate(-60, [1750.0, 1750.0])
+    geo.permeability_angle = 60.0
+    return geo
+
+
 def _rock_at(x, y, z):
     if z > -100:
         return "surfc"
@@ -90,6 +106,40 @@ def model(geo):
                 t2generator(f"hea{number:2}", block, type="HEAT", gx=0.08 * each.area)
             )
     return dat
+
+
+def history(geo):
+    """Two years of production from W1."""
+    dat = model(geo)
+    dat.parameter |= {"tstop": 6e7, "const_timestep": 5e6, "max_timestep": 1e7}
+    table = {"time": [0.0, 1e7, 2e7, 3e7, 9e7], "rate": [-5.0, -8.0, -8.0, -4.0, -4.0]}
+    dat.add_generator(t2generator("W1   ", "  y 6", ltab=5, **table))
+    return dat
+
+
+def with_air(dat):
+    """As TOUGH2's EOS3 has it, with nearly dry air above and one block partly drained."""
+    dat.simulator = ""
+    dat.multi |= {"num_components": 2, "num_equations": 3}
+    del dat.multi["eos"]
+    dat.parameter["default_incons"] = [1e6, 0.0, 15.0]
+    dat.incon = {"ATM 0": [None, [1.0135e5, 0.995, 15.0]], "  a 1": [None, [1.2e5, 10.25, 30.0]]}
+
+
+def imported(folder, dat, geo, resave=lambda model: model, **options):
+    """The problem that `init` makes of a model, and what it prints."""
+    model, geometry = write(folder / "own", dat, geo)
+    given = Tough2Files(resave(model), geometry, **options)
+    notes = init_from_tough2(folder / "problem", given)
+    return load_problem(folder / "problem"), "\n".join(notes)
+
+
+def natural_state(problem):
+    """Each cell's temperature, by the built-in simulator."""
+    with contextlib.chdir(problem.folder):
+        assert simulate(problem.folder / "natural_state.json") == 0
+    with open_output(problem.folder / "natural_state.h5") as output:
+        return output.last_cell_field("fluid_temperature")
 
 
 def write(folder, dat, geo, name="model.dat"):

@@ -42,6 +42,14 @@ class Mesh:
     def columns(self) -> Columns:
         return find_columns(self.centroids, self.faces)
 
+    @cached_property
+    def cells_of_block(self) -> dict[str, list[int]]:
+        """The cells of each named block, the largest first."""
+        found: dict[str, list[int]] = {}
+        for cell in np.argsort(-self.volumes, kind="stable").tolist() if self.names else ():
+            found.setdefault((self.names or ())[cell], []).append(cell)
+        return found
+
     def label(self, cell: int) -> str:
         """What a message calls a cell."""
         named = self.names and 0 <= cell < len(self.names) and self.names[cell]

@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Iterator, Mapping
+from dataclasses import astuple
 from itertools import islice
 from typing import Any
 
@@ -66,6 +67,13 @@ def _mesh(old: Assembly, new: Assembly) -> Iterator[str]:
         _same(old.mesh.centroids, new.mesh.centroids) and _same(old.mesh.volumes, new.mesh.volumes)
     ):
         yield "mesh: its cells have moved, or are in another order"
+    elif (before := old.mesh.faces.stated) and (after := new.mesh.faces.stated):
+        pairs = [
+            (old.mesh.faces.areas, new.mesh.faces.areas),
+            *zip(astuple(before), astuple(after), strict=True),
+        ]
+        if not all(_same(*pair) for pair in pairs):
+            yield "mesh: its connections are not the same"
 
 
 def _stages(old: Assembly, new: Assembly) -> Iterator[str]:

@@ -12,11 +12,12 @@ from orchestrator.mesh.geometry import face_corners
 from orchestrator.observe.sources import mesh_axes
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.problem.settings import NATURAL_STATE
+from orchestrator.results.block_model import block_model
 from orchestrator.results.netcdf import write_netcdf
 from orchestrator.results.run import Run
 from orchestrator.results.spread import STATISTICS
 from orchestrator.results.study import TEMPERATURE, Study
-from orchestrator.results.table import as_csv
+from orchestrator.results.table import Table, as_csv
 from orchestrator.results.tables import plan_tables
 from orchestrator.store.files import replacing
 
@@ -35,11 +36,24 @@ def write_exports(run: Run) -> list[Path]:
         written.append(folder.exports_folder / name)
         with replacing(written[-1]) as partial:
             write(study, partial)
-    for name, make in plan_tables(study).items():
+    for name, make in (plan_tables(study) | {"block-model": lambda: _block_model(study)}).items():
         written.append(folder.exports_folder / f"{name}.csv")
         with replacing(written[-1]) as partial:
             partial.write_bytes(as_csv(make()))
     return [folder.shown(path) for path in written]
+
+
+def _block_model(study: Study) -> Table:
+    side = study.last
+    names = {name: name for name in study.stored("cells")}
+    names |= {"natural_temperature": TEMPERATURE} if side.has_temperature else {}
+    arrays = {
+        f"{title}_{side.key}_{statistic}": getattr(side.field(name).spread, statistic)
+        for title, name in names.items()
+        for statistic in ("mean", "std")
+    }
+    axes = mesh_axes(study.mesh, study.problem.base_models[NATURAL_STATE])
+    return block_model(study.mesh, list(axes), arrays)
 
 
 def _write_cells(study: Study, path: Path) -> None:

@@ -59,6 +59,12 @@ def place_blocks(dat: Any, geo: Any, losses: Losses) -> Blocks:
     names = [name for name in places if name in active]
     if not names and not strays:
         losses.fatal.append("Every block is fixed. Check the volumes in ELEME.")
+    sizes = {name: grid.block[name].volume / geo.block_volume(*places[name]) for name in names}
+    if resized := [name for name, ratio in sizes.items() if abs(ratio - 1) > 0.02]:
+        losses.tolerated.append(
+            f"The volume of {some(resized)} is not the geometry's. If that is not meant, give the "
+            "geometry that the model was made from, since wells and data are placed by it."
+        )
     index = {name: cell for cell, name in enumerate(names)}
     blocks = Blocks([grid.block[n] for n in names], [places[n] for n in names], index, [])
     taken: dict[int, set[Normal]] = defaultdict(set)

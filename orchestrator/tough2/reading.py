@@ -80,7 +80,13 @@ def read_data(path: Path, losses: Losses) -> Any:
             f"{path}: it has no ROCKS or no ELEME, so it is not a whole TOUGH2 model. Give the "
             "data file with --from and the geometry with --geometry; put any MESH file beside it."
         )
-    body = text[: next(_END.finditer(text)).start()].partition("\n")[2]
+    end = next(_END.finditer(text))
+    if not end[0] or (len(dat.grid.blocklist) > 1 and not dat.grid.connectionlist):
+        raise InputError(
+            f"{path}: it has no {'CONNE' if end[0] else 'ENDCY'}, so it may have been cut short. "
+            "Copy it again, or add that."
+        )
+    body = text[: end.start()].partition("\n")[2]
     known = {*t2data_sections, *_NOT_SECTIONS, *(name.strip() for name in dat.grid.rocktype)}
     if unknown := [name for name in _HEADING.findall(body) if name not in known]:
         losses.tolerated.append(f"The section {some(unknown)} is unknown, and is not read.")

@@ -35,7 +35,7 @@ def rock_section(dat: Any, blocks: Blocks, parents: np.ndarray, losses: Losses) 
     of_cell = np.array([block.rocktype.name for block in blocks.cells])[parents]
     types = [
         {
-            "name": rock.name,
+            "name": rock.name.rstrip(),
             "permeability": rock.permeability,
             "porosity": rock.porosity,
             "density": rock.density,

@@ -14,6 +14,7 @@ from t2incons import t2incon
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.tough2.losses import Losses, some
+from orchestrator.waiwera.output import open_output
 
 LIQUID, STEAM, TWO_PHASE = 1, 2, 4
 # As TOUGH2 has them: Pa, kg/kmol, and J/kmol/K.
@@ -64,6 +65,18 @@ class Fluid:
     def size(self) -> int:
         """The number of variables in a state, counting temperature even where it is fixed."""
         return 3 if self.eos in GAS_FIELDS else 2
+
+    def variables(self, state: State) -> list[float]:
+        """A state in the module's own variables: the reverse of `convert`."""
+        if self.convert is not _from_air_fraction:
+            return [*state.primary, *[0.0] * ("tracer" in self.keys)]
+        pressure, second, air = state.primary
+        if state.region == TWO_PHASE:
+            return [pressure, second + 10, state.temperature]
+        if state.region == STEAM:
+            return [pressure, gas_air_fraction(pressure, second, air), second]
+        mass = AIR_MOLAR * air / AIR_HENRY
+        return [pressure, mass / (mass + WATER_MOLAR * (1 - air / AIR_HENRY)), second]
 
 
 def choose_fluid(dat: Any, given: str | None, results: Any, losses: Losses) -> Fluid | None:
@@ -236,6 +249,21 @@ def _from_listing(row: dict[str, float], fluid: Fluid) -> State:
         gas = _from_air_fraction([pressure, fraction, temperature])[0][2:]
     second = saturation if region == TWO_PHASE else temperature
     return State(tuple(map(float, (pressure, second, *gas))), region)
+
+
+def read_start(path: Path, fluid: Fluid) -> list[State]:
+    """Each cell's state at the end of a Waiwera output."""
+    with open_output(path) as output:
+        column = output.last_cell_field
+        pressures, regions = column("fluid_pressure"), column("fluid_region").astype(int)
+        if fluid.eos == "w":
+            second = np.full(len(regions), fluid.keys["eos"]["temperature"])
+        else:
+            saturations = column("fluid_vapour_saturation")
+            second = np.where(regions == TWO_PHASE, saturations, column("fluid_temperature"))
+        gas = [column(GAS_FIELDS[fluid.eos])] if fluid.eos in GAS_FIELDS else []
+    rows = np.column_stack([pressures, second, *gas]).tolist()
+    return [State(tuple(row), region) for row, region in zip(rows, regions.tolist(), strict=True)]
 
 
 def write_start(path: Path, states: Sequence[State], fluid: Fluid) -> None:
