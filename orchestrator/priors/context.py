@@ -72,6 +72,7 @@ class Builder:
         self.file = file
         self.load_function = load_function
         self.nodes: dict[str, Node] = {}
+        self.mentioned: set[str] = set()  # the blocks that another draws on
         self._under_way: list[str] = []
 
     def require(self, name: str) -> None:
@@ -120,7 +121,8 @@ class Context:
     def about(self, key: str, name: str) -> About:
         """Depend on the named value, which `key` of this block mentions."""
         builder = self._builder
-        if name not in builder.nodes and (owner := name.partition(".")[0]) in builder.blocks:
+        builder.mentioned.add(owner := name.partition(".")[0])
+        if name not in builder.nodes and owner in builder.blocks:
             builder.require(owner)
         if name not in builder.nodes:
             known = dict.fromkeys([*builder.blocks, *builder.nodes, *GEOMETRY])

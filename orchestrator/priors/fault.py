@@ -3,7 +3,7 @@
 import numpy as np
 
 from orchestrator import smoothing
-from orchestrator.mesh import Mesh
+from orchestrator.mesh import BlockMesh, Mesh
 from orchestrator.priors.block import About, Node, Values
 from orchestrator.priors.context import Block, Context
 from orchestrator.priors.distribution import Number
@@ -56,7 +56,12 @@ class Fault(Block):
 
 
 def _column_sides(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The column, outward normal and midpoint, in plan, of each side of each bottom cell."""
+    """The column, outward normal and one point, in plan, of each side of each column."""
+    if isinstance(mesh, BlockMesh):  # whose faces have only the directions of its connections
+        corners = mesh.grid.outlines
+        sides = np.roll(corners, -1, axis=1) - corners
+        column, side = np.nonzero(sides.any(axis=2))
+        return column, sides[column, side, ::-1] * [1, -1], corners[column, side]
     faces, columns = mesh.faces, mesh.columns
     upright = np.abs(faces.normals[:, -1]) < 0.5
     face, side = np.nonzero(upright[:, None] & np.isin(faces.cells, columns.bottom_cells))

@@ -11,7 +11,7 @@ import numpy as np
 from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import validate
 from orchestrator.mesh import Mesh
-from orchestrator.priors.block import Node, Values
+from orchestrator.priors.block import Values
 from orchestrator.priors.clay_cap import ClayCap
 from orchestrator.priors.context import GEOMETRY, Block, Builder
 from orchestrator.priors.distribution import Distribution
@@ -45,9 +45,10 @@ class Prior:
     Stored particles rely on that, whatever the order of the blocks in the file.
     """
 
-    def __init__(self, nodes: Mapping[str, Node], file: str) -> None:
-        self.nodes = nodes
-        self._file = file
+    def __init__(self, builder: Builder) -> None:
+        self.nodes = nodes = builder.nodes
+        self.mentioned = builder.mentioned
+        self._file = builder.file
         self.about = {name: node.about for name, node in nodes.items()}
         names = sorted(nodes)
         ends = accumulate(nodes[name].size for name in names)
@@ -98,7 +99,7 @@ def build_prior(
     builder = Builder(blocks, mesh, file, load_function)
     for name in blocks:
         builder.require(name)
-    prior = Prior(builder.nodes, file)
+    prior = Prior(builder)
     if prior.size > MAX_SIZE:
         raise InputError(
             f"{file}, prior: the blocks have {prior.size:,} unknowns; the limit is {MAX_SIZE:,}. "

@@ -150,12 +150,14 @@ class Assembly:
         if not self.prior.size:
             raise InputError(f"{self.file}, prior: nothing is uncertain. Add a block that is.")
         if len(plain) == len(self.stages):
+            used = self.prior.mentioned | {edit.name.partition(".")[0] for edit in self.edits}
             for name, table in self.settings.prior.items():
-                if all(edit.name != name for edit in self.edits):
+                if name not in used:
                     raise InputError(
                         f'{self.file}, prior.{name}: a block of kind "{table["kind"]}" reaches '
-                        "the model only through a template, and every stage is plain JSON. Use a "
-                        'kind such as "model_number", or make the stage a .json.j2 template.'
+                        "the model only through a template or another block, and every stage is "
+                        'plain JSON. Name it in a block of kind "model_cells", use a kind such as '
+                        '"model_number", or make the stage a .json.j2 template.'
                     )
         # So that the description of every value of `values` is in one place.
         self.about = dict(self.prior.about)

@@ -11,10 +11,13 @@ from orchestrator.inputs import MAX_SETTINGS_BYTES, read_text, validate
 from orchestrator.priors import KINDS, Block
 from orchestrator.problem.files import Files
 from orchestrator.problem.model_block import ModelBlock
-from orchestrator.problem.model_numbers import ModelNumber, ModelRock, ModelSource
+from orchestrator.problem.model_cells import ModelCells
+from orchestrator.problem.model_numbers import ModelNumber, ModelRock
 from orchestrator.problem.model_permeability import ModelPermeability
+from orchestrator.problem.model_sources import ModelSource
 
 MODEL_KINDS: Mapping[str, type[ModelBlock]] = {
+    "model_cells": ModelCells,
     "model_number": ModelNumber,
     "model_permeability": ModelPermeability,
     "model_rock": ModelRock,

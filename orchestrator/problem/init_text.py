@@ -9,7 +9,7 @@ import tomlkit
 
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
-from orchestrator.problem.model_numbers import source_position
+from orchestrator.problem.model_sources import source_position
 from orchestrator.waiwera.model import (
     Model,
     rock_types,

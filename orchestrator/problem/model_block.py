@@ -63,13 +63,19 @@ class ModelBlock(Block):
         return self.stages
 
     def choose(
-        self, context: Context, names: list[str], excluded: list[str], rock_key: str = ""
+        self,
+        context: Context,
+        names: list[str],
+        excluded: list[str],
+        rock_key: str = "",
+        key: str = "",
     ) -> list[Chosen]:
         """The rock types with cells, or the sources, that `names` pick in any stage.
 
-        `rock_key` is the property wanted of rock types; without it, sources are chosen.
+        `rock_key` is the property wanted of rock types; without it, sources are chosen. `key` is
+        the setting that gave the names, for messages.
         """
-        key = "rock_types" if rock_key else "sources"
+        key = key or ("rock_types" if rock_key else "sources")
         known: list[Chosen] = []
         usable: set[int] = set()
         find_in_use = rock_types_with_cells if self.in_format_1_run else rock_types_in_use

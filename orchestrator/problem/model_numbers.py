@@ -4,34 +4,24 @@ from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictBool, StrictInt, model_validator
-from scipy.spatial.distance import cdist
+from pydantic import Field, StrictInt, model_validator
 
-from orchestrator.mesh import Mesh
 from orchestrator.priors import About, Context, Node
-from orchestrator.problem.model_block import Chosen, ModelBlock, Names, deviation
+from orchestrator.problem.model_block import ModelBlock, Names, deviation
 from orchestrator.waiwera.edits.addresses import Address, Member, describe, expand
 from orchestrator.waiwera.edits.numbers import Numbers, each_number
-from orchestrator.waiwera.model import (
-    NO_CELL,
-    Model,
-    cells_of_source,
-)
 from orchestrator.waiwera.rocks import rock_value
-from orchestrator.waiwera.sources import DEFAULT_ENTHALPY, is_heat, is_upflow
 
 _UNITS = {
     "density": "kg/m3",
     "specific_heat": "J/kg/K",
     "wet_conductivity": "W/m/K",
     "dry_conductivity": "W/m/K",
-    "enthalpy": "J/kg",
 }
 _JITTER = 1e-9  # two sources may share a cell
-_MOST_CORRELATED = 5000
 
 
-class _Numbers(ModelBlock):
+class NumbersBlock(ModelBlock):
     """Normal (`std`) or log-normal (`log_std`, in decades) about each of the chosen numbers."""
 
     std: float | None = Field(default=None, gt=0)
@@ -121,7 +111,7 @@ def _label(address: Address) -> str:
     return ".".join(named) or describe(address)
 
 
-class ModelNumber(_Numbers):
+class ModelNumber(NumbersBlock):
     path: list[StrictInt | str] = Field(min_length=1)
 
     def build(self, context: Context) -> Node:
@@ -134,7 +124,7 @@ class ModelNumber(_Numbers):
         raise context.error("path", faults[0])
 
 
-class ModelRock(_Numbers):
+class ModelRock(NumbersBlock):
     property: Literal[
         "porosity", "density", "specific_heat", "wet_conductivity", "dry_conductivity"
     ]
@@ -149,129 +139,3 @@ class ModelRock(_Numbers):
             numbers[address] = rock.entry.get(self.property, default)
         limits = (0.0, 1.0 if self.property == "porosity" else np.inf)
         return self.node(context, numbers, _UNITS.get(self.property, ""), limits)
-
-
-class ModelSource(_Numbers):
-    property: Literal["rate", "enthalpy"]
-    sources: Names = Field(min_length=1)
-    exclude: Names = Field(default_factory=list)
-    min_enthalpy: float | None = Field(default=None, gt=0)
-    heat: StrictBool = False
-    total_log_std: float | None = Field(default=None, gt=0, le=5)
-    correlation_length: float | None = Field(default=None, gt=0)
-
-    def check_spread(self) -> None:
-        if self.total_log_std is None:
-            return super().check_spread()
-        if self.property != "rate" or {self.std, self.low, self.high} != {None}:
-            raise ValueError("total_log_std is for rates, and takes no std, low or high.")
-        if self.correlation or (self.correlation_length and not self.log_std):
-            raise ValueError(
-                "with total_log_std, the shares take log_std and correlation_length. Give "
-                "log_std if they are uncertain, and leave out correlation."
-            )
-        return None
-
-    def build(self, context: Context) -> Node:
-        chosen = self.choose(context, self.sources, self.exclude)
-        if self.heat and not (chosen := [c for c in chosen if self._adds_heat(c)]):
-            raise context.error("heat", "none of these sources adds heat alone. Choose others.")
-        if self.min_enthalpy is not None:
-            first = self.models(context)[0]
-            chosen = [
-                c
-                for c in chosen
-                if c.model is first and is_upflow(c.entry, first, self.min_enthalpy)
-            ]
-            if not chosen:
-                raise context.error(
-                    "min_enthalpy",
-                    "none of these sources injects steadily at this enthalpy or above in the "
-                    "natural state. Lower it; its unit is J/kg.",
-                )
-        default = DEFAULT_ENTHALPY if self.property == "enthalpy" else None
-        numbers: dict[Address, Any] = {
-            ("source", c.member, self.property): c.entry.get(self.property, default) for c in chosen
-        }
-        nearness = self._nearness(context, chosen)
-        if self.property == "enthalpy":
-            return self.node(context, numbers, _UNITS["enthalpy"], (0.0, np.inf), nearness)
-        heat = set(map(self._is_heat, chosen))
-        if len(heat) > 1:
-            raise context.error("sources", "these mix heat and mass. Give each its own block.")
-        node = self.node(context, numbers, "W" if True in heat else "kg/s", nearness=nearness)
-        if self.total_log_std:
-            node = self._with_total(context, node, chosen, self.total_log_std)
-        if all(is_upflow(c.entry, c.model) for c in chosen):
-            _add_upflow_map(context, chosen)
-        return node
-
-    def _is_heat(self, source: Chosen) -> bool:
-        by_name = source.entry.get("component") == "energy"
-        return by_name if self.in_format_1_run else is_heat(source.entry, source.model)
-
-    def _adds_heat(self, source: Chosen) -> bool:
-        rate = source.entry.get("rate")
-        return self._is_heat(source) and isinstance(rate, int | float) and rate > 0
-
-    def _nearness(self, context: Context, chosen: list[Chosen]) -> np.ndarray | None:
-        if self.correlation_length is None:
-            return None
-        if len(chosen) > _MOST_CORRELATED:
-            raise context.error(
-                "correlation_length",
-                f"it takes {_MOST_CORRELATED:,} sources, not {len(chosen):,}. Choose fewer.",
-            )
-        places = np.array([source_position(c.entry, c.model, context.mesh) for c in chosen])
-        if np.isnan(places).any():
-            name = chosen[np.isnan(places[:, 0]).argmax()].member.label
-            raise context.error("correlation_length", f'"{name}" has no cell. Exclude it.')
-        return np.exp(-cdist(places, places) / self.correlation_length)
-
-    def _with_total(
-        self, context: Context, pattern: Node, chosen: list[Chosen], log_std: float
-    ) -> Node:
-        """`pattern` gives the shares, and one more unknown, the last, gives their sum."""
-        cells = [len(cells_of_source(c.entry, c.model, context.mesh)) for c in chosen]
-        own = np.ravel(pattern.compute(np.zeros(pattern.size), {}))
-        if not ((own > 0).all() or (own < 0).all()):
-            raise context.error(
-                "total_log_std", "these rates are not all of one sign. Give each its own block."
-            )
-
-        def compute(white: np.ndarray, values: Any) -> np.ndarray:
-            shares = pattern.compute(white[:-1], values)
-            return shares * (
-                10 ** (log_std * white[-1]) * (own @ cells / (np.ravel(shares) @ cells))
-            )
-
-        return Node(compute, pattern.about, pattern.size + 1)
-
-
-def source_position(source: Model, model: Model, mesh: Mesh) -> np.ndarray:
-    """The mean of the centres of a source's cells; NaN if it has none."""
-    cells = [cell for cell in cells_of_source(source, model, mesh) if cell != NO_CELL]
-    return mesh.centroids[cells].mean(axis=0) if cells else np.full(mesh.dimension, np.nan)
-
-
-def _add_upflow_map(context: Context, chosen: list[Chosen]) -> None:
-    """NAME.total, over all cells, and NAME.columns, for the report's map."""
-    columns = context.mesh.columns
-    pairs = [
-        (index, cell)
-        for index, source in enumerate(chosen)
-        for cell in cells_of_source(source.entry, source.model, context.mesh)
-        if cell != NO_CELL
-    ]
-    owners, cells = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-
-    def in_cells(values: Any) -> np.ndarray:
-        return np.ravel(values[context.name])[owners]
-
-    total = Node(lambda white, values: in_cells(values).sum(), About(unit="kg/s"))
-    mapped = Node(
-        lambda white, values: np.bincount(columns.of_cell[cells], in_cells(values), columns.count),
-        About("columns", "kg/s", role="upflow"),
-    )
-    context.add("total", total, after=True)
-    context.add("columns", mapped, after=True)

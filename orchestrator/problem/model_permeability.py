@@ -75,7 +75,7 @@ class ModelPermeability(ModelBlock):
         tied &= self.tie_horizontal and context.mesh.dimension == 3
         directions = np.where(tied[:, None], [0, 0, 2], np.minimum(range(3), counts[:, None] - 1))
         unknowns = counts - tied
-        slots = np.where(tied[:, None], [0, 0, 1], directions)
+        slots = np.minimum(range(3), unknowns[:, None] - 1)
         slots += (np.cumsum(unknowns) - unknowns)[:, None]
         mixing = np.array([self._mixing(context, count) for count in (1, 2, 3)])[unknowns - 1]
         mixing[tied, 1] = 1, 0, 0

@@ -148,15 +148,15 @@ def cell_log_permeability(model: Model, mesh: Mesh, found: np.ndarray | None = N
         len(rock_permeability(rock)) == 1 and not missing_directions(rock, mesh.dimension)
         for rock in rock_types(model)
     )
-    return _logarithm(values[:, 0] if isotropic else values)
+    return logarithm(values[:, 0] if isotropic else values)
 
 
 def log_permeabilities(rows: list[list[float]]) -> np.ndarray:
     """(types, 3) from each type's `rock_permeability`, whose last value is repeated."""
-    return _logarithm(np.array([(row + row[-1:] * 2)[:3] for row in rows], dtype=float))
+    return logarithm(np.array([(row + row[-1:] * 2)[:3] for row in rows], dtype=float))
 
 
-def _logarithm(permeability: np.ndarray) -> np.ndarray:
+def logarithm(permeability: np.ndarray) -> np.ndarray:
     return np.log10(np.where(permeability > 0, permeability, 10**SEALED))
 
 

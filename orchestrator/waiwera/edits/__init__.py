@@ -28,6 +28,10 @@ class Edit:
                 if (new := self.rewrite(old, index, value)) is not old:
                     editor.set(place, new)
 
+    def turn(self) -> int:
+        """Edits are applied in the order of this, and then of their names."""
+        return 0 if self.addresses else 1
+
     def rewrite(self, old: Any, index: int, value: Any) -> Any:
         """What replaces `old`, found at `addresses[index]`. It is None if the key is not given."""
         raise NotImplementedError
@@ -39,7 +43,7 @@ class Edits(list[Edit]):
     def apply(self, model: Model, values: Mapping[str, Any]) -> Model:
         """An edited copy of `model`, which shares with it the parts that did not change."""
         editor = Editor(model)
-        for edit in sorted(self, key=lambda edit: not edit.addresses):
+        for edit in sorted(self, key=lambda edit: (edit.turn(), edit.name)):
             edit.apply(editor, values[edit.name])
         return editor.model
 

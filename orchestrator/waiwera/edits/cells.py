@@ -8,28 +8,37 @@ from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
 from orchestrator.waiwera import rocks
 from orchestrator.waiwera.edits import Edit
-from orchestrator.waiwera.edits.addresses import Editor
+from orchestrator.waiwera.edits.addresses import Editor, Member
 from orchestrator.waiwera.edits.rock_types import scaled
 from orchestrator.waiwera.model import Model, as_list, cell_rock_types, lookup, rock_types
 
 
 @dataclass(frozen=True)
-class CellPermeability(Edit):
-    """The value is (N,) or (N, 3): decades added to each cell's, or its MINC fractures', own.
+class RegionPermeability(Edit):
+    """Changes the log10 permeability of each cell, or of its MINC fractures.
 
-    Each cell that changes gets a copy of its rock type, listed last so that it wins.
+    The value is (N, 4): the share of a cell's own that is taken away, or replaced by the rock type
+    `like`'s if there is one; and decades added along x, y and z. Each cell that changes gets a
+    copy of its rock type, listed last so that it wins.
     """
 
     mesh: Mesh
+    like: Member | None
+    order: int
+
+    def turn(self) -> int:
+        return self.order
 
     def apply(self, editor: Editor, value: np.ndarray) -> None:
-        model, mesh = editor.model, self.mesh
-        shifts = np.broadcast_to(np.reshape(value, (mesh.cell_count, -1)), (mesh.cell_count, 3))
+        model, mesh, replaced = editor.model, self.mesh, value[:, :1]
+        own = rocks.cell_values(model, mesh, "permeability")
+        target = rocks.logarithm(self._permeability(editor, self.like)) if self.like else 0.0
+        shifts = value[:, 1:] + replaced * (target - rocks.logarithm(own))
+        own = np.where((replaced != 0) & (own == 0), 10**rocks.SEALED, own)
         changed = shifts.any(axis=1)
         if not changed.any():
             return
         types, hosts = [*rock_types(model)], cell_rock_types(model, mesh)
-        own = rocks.cell_values(model, mesh, "permeability")
         # These would override the copies, so all their cells get one, and they lose the key.
         for number in self._overriding(model, hosts):
             changed |= (rocks.suppliers(model, mesh, "permeability") == number).any(axis=1)
@@ -47,6 +56,14 @@ class CellPermeability(Edit):
                 permeability = scaled(table, factors[cell].tolist())
             types.append({**rock, "cells": [cell], "permeability": permeability})
         editor.set(("rock",), {**lookup(model, "rock", default={}), "types": types})
+
+    def _permeability(self, editor: Editor, member: Member) -> np.ndarray:
+        if (place := editor.find(("rock", "types", member))) is None:
+            raise InputError(
+                f'prior.{self.name}: a stage or scenario has no rock type "{member.label}". '
+                "Use the same names as in the natural state."
+            )
+        return np.array(rocks.rock_value(editor.get(place), "permeability", self.mesh.dimension))
 
     def _overriding(self, model: Model, hosts: np.ndarray) -> set[int]:
         """The rock types that give MINC fractures a permeability, or change one in time."""
