@@ -12,7 +12,8 @@ from scipy.sparse.linalg import splu
 
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh, read_mesh
-from orchestrator.simulator.kernels.factors import fill_pattern
+from orchestrator.simulator.kernels.blocks import Matrix, width
+from orchestrator.simulator.kernels.factors import Factors, Triangle, fill_pattern
 from orchestrator.simulator.schema import USE_WAIWERA
 
 MAX_CELLS = 1_000_000
@@ -49,6 +50,9 @@ class Pattern(NamedTuple):
         ends = np.cumsum(lengths)
         return np.arange(ends[-1]) + np.repeat(starts + lengths - ends, lengths)
 
+    def holding(self, values: np.ndarray) -> csr_array:
+        return csr_array((values, self.columns.astype(np.int64), self.starts.astype(np.int64)))
+
     def only(self, kept: np.ndarray) -> "Pattern":
         return Pattern(np.append(0, np.cumsum(kept))[self.starts].astype(INDEX), self.columns[kept])
 
@@ -68,6 +72,20 @@ class Sparsity:
         filled = _filled(factored or pattern, len(self.diagonal) if level is None else level)
         self.lower = filled.only(filled.columns < filled.rows)
         self.upper = filled.only(filled.columns > filled.rows)
+
+    def matrix(self, n: int) -> Matrix:
+        blocks = np.zeros((len(self.pattern.columns) + 1, n, width(n)))
+        return Matrix((0,) * n, *self.pattern, self.diagonal, blocks)
+
+    def factors(self, n: int) -> Factors:
+        def blocks(count: int) -> np.ndarray:
+            return np.zeros((count, n, width(n)), float if self.exact else np.float32)
+
+        lower, upper = (
+            Triangle(*half, blocks(len(half.columns))) for half in (self.lower, self.upper)
+        )
+        cells = len(self.diagonal)
+        return Factors((0,) * n, lower, upper, blocks(cells), np.zeros((cells, n, width(n))))
 
 
 class Layout:

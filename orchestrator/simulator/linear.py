@@ -3,19 +3,23 @@
 import numpy as np
 
 from orchestrator.simulator.kernels import krylov
-from orchestrator.simulator.kernels.blocks import Matrix, width
-from orchestrator.simulator.kernels.factors import Factors, Triangle, factorise
+from orchestrator.simulator.kernels.blocks import width
+from orchestrator.simulator.kernels.factors import factorise
 from orchestrator.simulator.layout import Sparsity
+from orchestrator.simulator.two_level import TwoLevel
 
 _USABLE = 0.5  # a solve that runs out of iterations still serves if it got this far
 _RESTART, _MOST_ITERATIONS = 100, 300
 
 
 class LinearSolver:
+    """GMRES with block LU factors, for whatever `matrix` holds."""
+
     def __init__(self, sparsity: Sparsity, n: int) -> None:
         cells = len(sparsity.diagonal)
-        self.matrix = _matrix(sparsity, n)
-        self._factors = _factors(sparsity, n)
+        self.matrix = sparsity.matrix(n)
+        self._factors, self._exact = sparsity.factors(n), sparsity.exact
+        self._two_level: TwoLevel | None = None
         self._solution = np.zeros((cells, width(n)))
         self._space = krylov.Space(
             basis=np.empty((_RESTART + 1, cells, width(n)), np.float32),
@@ -27,16 +31,29 @@ class LinearSolver:
         )
 
     def solve(
-        self, residual: np.ndarray, weights: np.ndarray, enough: float, reduction: float
+        self,
+        residual: np.ndarray,
+        weights: np.ndarray,
+        enough: float,
+        reduction: float,
+        single_phase: np.ndarray | None = None,
     ) -> tuple[np.ndarray | None, int]:
         """The solution, or None if none was found, and the number of iterations.
 
-        The weighted residual is brought down by `reduction`, or below `enough`.
+        The weighted residual is brought down by `reduction`, or below `enough`. Given which cells
+        are `single_phase`, incomplete factors get the aids of `TwoLevel`.
         """
-        factorise(self.matrix, self._factors)
+        coarse = None
+        if single_phase is None or self._exact:
+            factorise(self.matrix, self._factors)
+        else:
+            self._two_level = self._two_level or TwoLevel(self.matrix)
+            self._two_level.factorise(self._factors, single_phase)
+            coarse = self._two_level.coarse
         iterations, left = krylov.solve(
             self.matrix,
             self._factors,
+            coarse,
             residual,
             weights,
             self._solution,
@@ -46,19 +63,3 @@ class LinearSolver:
             _MOST_ITERATIONS,
         )
         return self._solution if left < _USABLE else None, iterations
-
-
-def _matrix(sparsity: Sparsity, n: int) -> Matrix:
-    blocks = np.zeros((len(sparsity.pattern.columns) + 1, n, width(n)))
-    return Matrix((0,) * n, *sparsity.pattern, sparsity.diagonal, blocks)
-
-
-def _factors(sparsity: Sparsity, n: int) -> Factors:
-    def blocks(count: int) -> np.ndarray:
-        return np.zeros((count, n, width(n)), float if sparsity.exact else np.float32)
-
-    lower, upper = (
-        Triangle(*half, blocks(len(half.columns))) for half in (sparsity.lower, sparsity.upper)
-    )
-    cells = len(sparsity.diagonal)
-    return Factors((0,) * n, lower, upper, blocks(cells), np.zeros((cells, n, width(n))))

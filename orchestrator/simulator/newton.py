@@ -7,6 +7,7 @@ import numpy as np
 
 from orchestrator.simulator import schema
 from orchestrator.simulator.equations import Equations
+from orchestrator.simulator.kernels.fluid import TWO_PHASE
 from orchestrator.simulator.log import Log
 from orchestrator.simulator.patch import Patch
 from orchestrator.simulator.reservoir import Reservoir
@@ -21,7 +22,7 @@ _LINEAR_SHARE = 0.01  # of the tolerance: solving more closely than this gains n
 _PATCH_ITERATIONS = 15
 _PATCH_REDUCTION = 1e-4
 _STUCK = 1e-3  # a limit that cancels the update leaves the residual this close to the last
-_FEWEST_CELLS_TO_PATCH = 2000
+_FEWEST_CELLS_FOR_SHORT_CUTS = 2000
 _SHORTEST_STEP = 1e-30
 
 
@@ -35,16 +36,16 @@ class Newton:
     def __init__(self, reservoir: Reservoir, given: schema.Nonlinear, log: Log) -> None:
         self._reservoir, self._log = reservoir, log
         function, update = given.tolerance.function, given.tolerance.update
-        self._tolerance = 1e-5 if function.relative is None else function.relative
-        self._floor = function.absolute or 1.0
+        self.tolerance = 1e-5 if function.relative is None else function.relative
+        self.floor = function.absolute or 1.0
         self._update_tolerance = 1e-10 if update.relative is None else update.relative
         self._update_floor = update.absolute or 1.0
         self._fewest = given.minimum.iterations or 0
         self._most = given.maximum.iterations
         # Pure water follows Waiwera's iteration exactly, as that picks among steady states. With
-        # air, a moving water table makes that iteration crawl, so it gets limits and patches.
+        # air, a moving water table makes that iteration crawl, so it gets limits and short cuts.
         self._limited = reservoir.n == 3
-        self._patching = self._limited and reservoir.count >= _FEWEST_CELLS_TO_PATCH
+        self.free_path = self._limited and reservoir.count >= _FEWEST_CELLS_FOR_SHORT_CUTS
 
     def solve(self, step: float, patient: bool) -> Outcome:
         """`patient` allows more iterations, for a step whose size was asked for."""
@@ -56,13 +57,13 @@ class Newton:
 
     def _iterate(self, step: float, most: int) -> Outcome:
         reservoir = self._reservoir
-        first = now = reservoir.imbalance(step, self._floor)
+        first = now = reservoir.imbalance(step, self.floor)
         change = previous = patched_at = math.inf
         for done in range(most + 1):
             if not math.isfinite(now.norm):
                 return Outcome(done, False, "function_norm_NaN")
             if done >= self._fewest:
-                if now.worst < self._tolerance or now.norm <= _CONVERGED_NORM * first.norm:
+                if now.worst < self.tolerance or now.norm <= _CONVERGED_NORM * first.norm:
                     return Outcome(done, True, "function_relative")
                 if change <= self._update_tolerance:
                     return Outcome(done, True, "update_relative")
@@ -79,12 +80,12 @@ class Newton:
                 self._log.write("warn", "fluid", *reservoir.first_fault())
                 return Outcome(done, False, "line_search")
             change, previous = moved, now.worst
-            now = reservoir.imbalance(step, self._floor)
+            now = reservoir.imbalance(step, self.floor)
             # Without progress between them, patches and whole updates can undo each other.
-            if self._patching and self._tolerance <= now.worst < patched_at / 2:
+            if self.free_path and self.tolerance <= now.worst < patched_at / 2:
                 patched_at = now.worst
                 if self._mend(step):
-                    now = reservoir.imbalance(step, self._floor)
+                    now = reservoir.imbalance(step, self.floor)
             facts = {
                 "count": done + 1,
                 "linear_solver_iterations": linear_iterations,
@@ -96,21 +97,26 @@ class Newton:
         return Outcome(most, False, "max_iterations")
 
     def _update(self, equations: Equations) -> tuple[np.ndarray | None, int]:
-        balance = equations.balance
+        balance, enough = equations.balance, _LINEAR_SHARE * self.tolerance
+        aided = self.free_path and equations is self._reservoir
         return equations.linear.solve(
-            balance.residual, balance.weights, _LINEAR_SHARE * self._tolerance, _LINEAR_REDUCTION
+            balance.residual,
+            balance.weights,
+            enough,
+            _LINEAR_REDUCTION,
+            equations.fluid.regions[: equations.count] != TWO_PHASE if aided else None,
         )
 
     def _mend(self, step: float) -> bool:
         """Solve for the worst cells alone, and say whether that helped."""
-        patch = Patch(self._reservoir, self._tolerance)
-        worst = first = patch.imbalance(step, self._floor).worst
+        patch = Patch(self._reservoir, self.tolerance)
+        worst = first = patch.imbalance(step, self.floor).worst
         for _ in range(_PATCH_ITERATIONS):
             update, _ = self._update(patch)
             if update is None or patch.move(update, self._update_floor, limited=True) is None:
                 return False
-            previous, worst = worst, patch.imbalance(step, self._floor).worst
-            goal = max(0.1 * self._tolerance, _PATCH_REDUCTION * first)
+            previous, worst = worst, patch.imbalance(step, self.floor).worst
+            goal = max(0.1 * self.tolerance, _PATCH_REDUCTION * first)
             if not worst > goal or math.isclose(worst, previous, rel_tol=_STUCK):
                 break
         if worst < first:

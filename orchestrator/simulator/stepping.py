@@ -11,6 +11,7 @@ from orchestrator.simulator import schema
 from orchestrator.simulator.log import Log
 from orchestrator.simulator.newton import Newton
 from orchestrator.simulator.reservoir import Reservoir
+from orchestrator.simulator.settling import settle, steady_step
 
 _STOP_MARGIN = 1e-3
 
@@ -61,6 +62,9 @@ class _Sizes:
     def _past_the_list(self) -> bool:
         return self._given.adapt.on and self._index == len(self._given.size) - 1
 
+    def skip_to(self, size: float) -> None:
+        self._index, self.next = len(self._given.size) - 1, size
+
     def follow(self, size: float, status: str) -> None:
         adapt, listed = self._given.adapt, self._given.size
         if status != "reduce" and not self.free:
@@ -84,12 +88,15 @@ class Stepper:
         self._stop, self._given = given.time.stop, given.time.step
         self._newton = Newton(reservoir, self._given.solver.nonlinear, log)
         self._sizes = _Sizes(self._given)
+        self._steady_step = steady_step(given, reservoir) if self._newton.free_path else None
         self._checkpoints = checkpoints
         self._checkpoint = next(checkpoints, math.inf)
         self._margin = max((given.output or schema.Output()).checkpoint.tolerance, 1e-6)
 
     def steps(self) -> Iterator[bool]:
         """Take steps to the end of the run. After each, yield whether it met a checkpoint."""
+        if self._steady_step:
+            self._try_short_cut(self._steady_step)
         for number in count(1):
             self._log.blank()
             self._note("start", count=number, size=self._sizes.next)
@@ -100,6 +107,16 @@ class Stepper:
             yield met_checkpoint
             if status == "final":
                 return
+
+    def _try_short_cut(self, last: float) -> None:
+        """Leave only the last step to take, or else leave everything as it was."""
+        reservoir, newton = self._reservoir, self._newton
+        self._log.blank()
+        if settle(reservoir, self._sizes.next, last, newton.tolerance, newton.floor, self._log):
+            self._sizes.skip_to(last)
+        else:
+            reservoir.go_back()
+        reservoir.accept(reservoir.time)
 
     def _step(self, number: int) -> tuple[str, bool]:
         reservoir = self._reservoir

@@ -45,6 +45,10 @@ def _run_toy_models() -> None:
         given = understand(model)
         reservoir = Reservoir(model, given, layout)
         results = Results(reservoir, schema.Output())
+        if eos == "wae" and level:
+            reservoir.imbalance(1.0, 1.0)
+            balance, single_phase = reservoir.balance, np.ones(reservoir.count, bool)
+            reservoir.linear.solve(balance.residual, balance.weights, 0.0, 0.1, single_phase)
         results.begin(h5py.File(io.BytesIO(), "w"))
         for _ in Stepper(reservoir, given, iter(()), Log([], 6)).steps():
             results.record()

@@ -117,6 +117,14 @@ def zero_like(typing: Any, size: Any, array: Any) -> Any:
 
 
 @primitive
+def scaled(typing: Any, tile: Any, factor: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.fmul(given[0], spread(builder, given[1], tile.vector.count), flags=FUSED)
+
+    return tile(tile, types.float64), emit
+
+
+@primitive
 def inverse(typing: Any, block: Any) -> Any:
     """By cofactors, which the very different scales of rows and columns do not disturb."""
     n = block.rows

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from orchestrator.simulator.kernels.blocks import Matrix, get, put, zero_like
+from orchestrator.simulator.kernels.coarse import Coarse, precondition
 from orchestrator.simulator.kernels.compiling import kernel, routine
-from orchestrator.simulator.kernels.factors import Factors, substitute
+from orchestrator.simulator.kernels.factors import Factors
 
 
 class Space(NamedTuple):
@@ -25,6 +26,7 @@ class Space(NamedTuple):
 def solve(
     matrix: Matrix,
     factors: Factors,
+    coarse: Coarse | None,
     given: np.ndarray,
     weights: np.ndarray,
     solution: np.ndarray,
@@ -53,12 +55,21 @@ def solve(
         _assign(basis[0], 1 / left, image)
         while size < len(space.hessenberg) and iterations < most and left > goal:
             _unweigh(trial, basis[size], weights)
-            substitute(factors, trial, trial)
+            precondition(factors, coarse, trial)
             _multiply(matrix, trial, image)
             _weigh(image, weights)
             left = _extend(space, size)
             size, iterations = size + 1, iterations + 1
-        _add_best(space, size, factors, weights, solution)
+        _find_shares(space, size)
+        if size == 1:  # as with exact factors: the only trial vector is still at hand
+            _add(solution, target[0], trial)
+        else:
+            _clear(image)
+            for column in range(size):
+                _add(image, target[column], basis[column])
+            _unweigh(trial, image, weights)
+            precondition(factors, coarse, trial)
+            _add(solution, 1.0, trial)
         if iterations == most or not left > goal:
             break
         _multiply(matrix, solution, image)
@@ -86,23 +97,13 @@ def _extend(space: Space, last: int) -> float:
 
 
 @routine
-def _add_best(
-    space: Space, size: int, factors: Factors, weights: np.ndarray, solution: np.ndarray
-) -> None:
+def _find_shares(space: Space, size: int) -> None:
+    """Turn `target` into the mix of the basis that leaves the least residual."""
     shares = space.target
     for column in range(size - 1, -1, -1):
         shares[column] /= space.hessenberg[column, column]
         for row in range(column):
             shares[row] -= shares[column] * space.hessenberg[column, row]
-    if size == 1:  # as with exact factors: the only trial vector is still at hand
-        _add(solution, shares[0], space.trial)
-        return
-    _clear(space.image)
-    for column in range(size):
-        _add(space.image, shares[column], space.basis[column])
-    _unweigh(space.trial, space.image, weights)
-    substitute(factors, space.trial, space.trial)
-    _add(solution, 1.0, space.trial)
 
 
 @routine
