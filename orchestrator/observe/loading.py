@@ -1,6 +1,6 @@
 """The observations of a problem: its tables read, and their rows chosen."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -26,17 +26,24 @@ def load_observations(
     locate: Callable[[str], Path],
     measures: Mapping[str, Measure] = QUANTITIES,
     *,
+    areas: Collection[str] = (),
     planned: bool = False,
+    timed: bool = True,
 ) -> Observations:
-    """`locate` maps a file's name to its path. `planned` keeps rows with no value, as NaN."""
+    """Read the tables. `locate` maps a file's name to its path.
+
+    `planned` keeps rows with no value, as NaN. `timed` says that there is a production stage.
+    """
     warnings = [warning for well in wells.values() for warning in well.warnings]
+    of_wells = [table for well in wells.values() for table in well.tables]
     if settings is None:
-        return Observations.from_rows([], warnings=warnings)
-    rows, said = read_observations(settings, wells, locate, measures, planned)
+        return Observations.from_rows([], warnings=warnings, tables=of_wells)
+    rows, said, tables = read_observations(settings, wells, locate, measures, areas, planned, timed)
     length, time = settings.correlation_length, settings.correlation_time
     observations = Observations.from_rows(
         rows,
         warnings=list(dict.fromkeys(warnings + said)),
+        tables=of_wells + tables,
         correlation_length=None if length is None else metres(length),
         correlation_time=None if time is None else seconds(time),
         exclude_outside_mesh=settings.outside_mesh == "exclude",

@@ -41,6 +41,7 @@ class Observations:
     cell: np.ndarray  # the index of the cell that places the row, or -1
     since: np.ndarray  # the time from which a change is measured; NaN for the natural state
     warnings: list[str] = field(default_factory=list)
+    tables: list[dict[str, Any]] = field(default_factory=list)  # what was understood of each
     correlation_length: float | None = None
     correlation_time: float | None = None
     exclude_outside_mesh: bool = False

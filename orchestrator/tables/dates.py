@@ -14,12 +14,19 @@ _CLOCK = re.compile(
     r"(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)$"
 )
 _MONTH = (
-    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
-    r"|(?:sept?|nov|dec)(?:ember)?|oct(?:ober)?)"
+    r"(?<![a-z])(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|(?:sept?|nov|dec)(?:ember)?|oct(?:ober)?)(?![a-z])"
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_DAY = re.compile(
-    rf"{_YEAR_LAST.pattern}|\d{{4}}[-/](\d\d)|\d{{4}}([-/.] ?\d\d?){{2}}|.*{_MONTH}.*"
+_MONTH_YEAR = re.compile(rf"({_MONTH}|\d\d?(?=[-/]\d{{4}}))[-/.' ]*(\d{{4}}|\d\d)")
+_OTHERS = rf"\d{{4}}[-/]\d\d|\d{{4}}([-/.] ?\d\d?){{2}}|(?=.*\d).*{_MONTH}.*"
+_DAY = re.compile(f"{_YEAR_LAST.pattern}|{_MONTH_YEAR.pattern}|{_OTHERS}")
+# A date, or just a year, within a line of folded text.
+IN_TEXT = re.compile(
+    r"(?<![\w.])(?:(?P<day>\d{4}[-/. ]\d\d?[-/. ]\d\d?|\d\d?[-/.]\d\d?[-/.](?:19|20)?\d\d"
+    rf"|(?:\d\d?(?:st|nd|rd|th)?[-/. ]*)?{_MONTH}[-/.', ]*(?:\d\d?(?:st|nd|rd|th)?,? )?"
+    r"(?:19|20)?\d\d|\d\d?/(?:19|20)\d\d|(?:19|20)\d\d[01]\d[0-3]\d)(?P<clock>[t ]\d\d?:[\d:]+"
+    r"(?: ?[ap]m)?)?|(?P<year>(?:19|20)\d\d)(?![.,]\d| ?(?:m|ft|kj|[km]pa|psi)))(?!\w)"
 )
 
 
@@ -63,6 +70,8 @@ def parse_date(text: str, order: str) -> datetime:
 
 
 def _day(text: str, order: str) -> datetime:
+    if found := _MONTH_YEAR.fullmatch(text):  # the library takes Mar-20 for a day
+        return _parse(f"28/{found[1]}/{found[2]}", True).replace(day=1)
     if not (found := _YEAR_LAST.fullmatch(text)):
         if _DAY.fullmatch(text) and (day := _parse(text, False)).year > 1:
             return day

@@ -8,12 +8,14 @@ from functools import lru_cache
 from itertools import combinations
 
 from orchestrator.tables.measures import Measure
-from orchestrator.tables.text import plain, squeezed
-from orchestrator.tables.units import Unit, parse_unit
+from orchestrator.tables.text import folded, plain, squeezed
+from orchestrator.tables.units import EXAMPLES, Unit, parse_unit
 
 
 @dataclass(frozen=True)
 class Heading:
+    """What a header says of its column."""
+
     role: str = ""  # empty for a column that is not understood
     unit: Unit | None = None
     unknown_unit: str = ""
@@ -49,9 +51,10 @@ _VOCABULARIES = {
     "wells": _BOTH
     | _synonyms(
         elevation="height gl ground surface collar chf top groundlevel",
-        east_offset="dx ew eastwest xoffset offsetx eastoffset offseteast eastingoffset deltax",
+        east_offset="dx ew eastwest xoffset offsetx eastoffset offseteast eastingoffset deltax "
+        "deltaeast deast",
         north_offset="dy ns northsouth yoffset offsety northoffset offsetnorth northingoffset "
-        "deltay",
+        "deltay deltanorth dnorth",
         inclination="inclination inc incl inclin deviation dev drift angle devi",
         dip="dip",
         azimuth="azimuth azi az azim azm bearing direction hazi",
@@ -73,6 +76,13 @@ _VOCABULARIES = {
         reason="reason exclusionreason",
     ),
 }
+_SINCE_FORMAT_2 = _synonyms(
+    block="block blockname element",
+    cell="cell cellindex",
+    area="area",
+    since="since",
+    bound="bound",
+)
 # Words that do not change what a header means.
 _FILLERS = _set_of(
     "measured meas observed obs downhole reservoir res formation static stable stabilised "
@@ -83,7 +93,7 @@ _FILLERS = _set_of(
 )
 _FILLERS_OF = {
     "wells": _set_of("wellhead head wh collar surface top utm nztm nzmg local model"),
-    "observations": _set_of("feed zone feedzone discharge production injection"),
+    "observations": _set_of("feed zone feedzone discharge production injection extraction"),
 }
 _ERRORS = _set_of(
     "std stdev stddev sd sigma error errors err uncertainty unc standard deviation dev noise "
@@ -120,20 +130,27 @@ _LENGTHS = (
 DIMENSIONS = {
     **dict.fromkeys(_LENGTHS, "length"),
     **dict.fromkeys(("inclination", "dip", "azimuth"), "angle"),
-    "time": "time",
+    **dict.fromkeys(("time", "since"), "time"),
 }
 
 
 class Vocabulary:
     """The words that headers use in one `kind` of table: "wells" or "observations"."""
 
-    def __init__(self, kind: str, measures: Mapping[str, Measure]) -> None:
+    def __init__(self, kind: str, measures: Mapping[str, Measure], strict: bool = True) -> None:
         self.kind, self.measures = kind, measures
         own = _synonyms(**{n: f"{squeezed(n)} {m.words}" for n, m in measures.items()})
-        self.roles = _VOCABULARIES[kind] | own
+        self.roles = _VOCABULARIES[kind] | own | (_SINCE_FORMAT_2 if strict and measures else {})
         self.loose = _LOOSE_WORDS | _synonyms(**{n: m.loose_words for n, m in measures.items()})
         self.dimensions = DIMENSIONS | {name: m.dimension for name, m in measures.items()}
-        self.implied = {m.dimension: name for name, m in reversed(list(measures.items()))}
+        first = {m.dimension: name for name, m in reversed(list(measures.items()))}
+        self._own = {folded(d): Unit(d, name=d) for d in first if d not in EXAMPLES}
+        # The quantity that a unit alone implies. A column of "%" or "MW" could be anything.
+        self.implied = {d: name for d, name in first.items() if d == name}
+
+    def unit(self, text: str) -> Unit | None:
+        """As `parse_unit`, but with the units of users' own quantities."""
+        return self._own.get(folded(text)) or parse_unit(text)
 
 
 @lru_cache(maxsize=8192)
@@ -142,7 +159,7 @@ def parse_heading(text: str, known: Vocabulary) -> Heading:
     text = plain(text).lstrip("#*/ ").rstrip(":* ").replace("±", " error ").replace("+/-", " err ")
     if not text or len(text) > 100:
         return Heading()
-    readings = list(_names_and_units(text))
+    readings = list(_names_and_units(text, known))
     for interpret in (_exactly, _loosely):
         for name, unit in readings:
             heading = interpret(_words(name), unit, known)
@@ -160,34 +177,32 @@ def parse_heading(text: str, known: Vocabulary) -> Heading:
     return Heading(unit=next((unit for _, unit in readings if unit), None))
 
 
-def _names_and_units(text: str) -> Iterator[tuple[str, Unit | None]]:
+def _names_and_units(text: str, known: Vocabulary) -> Iterator[tuple[str, Unit | None]]:
     """Each way to split a header into a name and a unit."""
     for found in re.finditer(r"[\[({]([^\[\](){}]*(?:\(\w+\))?)[\])}]", text):
         rest = f"{text[: found.start()]} {text[found.end() :]}"
-        if unit := parse_unit(found[1]):
+        if unit := known.unit(found[1]):
             yield rest, unit
         first, _, others = found[1].replace(",", " ").partition(" ")
-        if unit := parse_unit(first):  # as in "(m above sea level)"
+        if unit := known.unit(first):  # as in "(m above sea level)"
             yield f"{rest} {others}", unit
     cuts = re.finditer(r"(?<=[ _/,.:(\[-])|(?<=[a-z])(?=[A-Z])|(?=[°%])", text)
     starts = [cut.start() for cut in cuts if cut.start()]
     for start in starts:
-        if unit := parse_unit(text[start:]):
+        if unit := known.unit(text[start:]):
             yield text[:start], unit
     yield text, None
-    if (unit := parse_unit(text)) and (
-        len(text) > 2 or text.casefold() in ("°c", "°f", "me", "mn")
-    ):
+    # Two letters are seldom a unit, and BPD is the boiling point for depth.
+    if re.fullmatch(r"(?!bpd$).{3,}|°[cf]|m[en]", text.casefold()) and (unit := known.unit(text)):
         yield "", unit
     for start, end in combinations(starts[:12], 2):  # as in "temp_degC_std"
-        if unit := parse_unit(text[start:end]):
+        if unit := known.unit(text[start:end]):
             yield f"{text[:start]} {text[end:]}", unit
 
 
 def _words(name: str) -> list[str]:
-    name = (
-        re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name) if name[:1].isupper() or name.isalnum() else name
-    )
+    if name[:1].isupper() or name.isalnum():
+        name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     name = unicodedata.normalize("NFKD", name.casefold().replace("σ", " sigma "))
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"[\u0300-\u036f]", "", name))
 
@@ -196,8 +211,8 @@ def _fits(heading: Heading, known: Vocabulary) -> bool:
     if heading.unit is None or heading.role == "value":
         return True
     if heading.role == "std":
-        fitting = [known.dimensions[heading.of]] if heading.of else known.implied
-        return heading.unit.dimension in ("fraction", *fitting)
+        fitting = [known.dimensions[heading.of]] if heading.of else known.dimensions.values()
+        return heading.unit.dimension in {"fraction", *fitting} - {"length", "angle", "time"}
     return heading.unit.dimension == known.dimensions.get(heading.role)
 
 
@@ -307,7 +322,8 @@ def _loosely(words: list[str], unit: Unit | None, known: Vocabulary) -> Heading:
     roles = {known.loose[word] for word in words if word in known.loose}
     if unit and words and unit.dimension in known.implied:
         roles |= {known.roles.get(words[0], "")} & {known.implied[unit.dimension]}
-    if len(roles) != 1 or (_OTHER_THINGS | _ERRORS) & set(words) or len(words) > 5:
+    scaled = any(re.fullmatch("10+|000|thousands?", word) for word in words)  # as in "100 kPa"
+    if len(roles) != 1 or (_OTHER_THINGS | _ERRORS) & set(words) or len(words) > 5 or scaled:
         return Heading()
     role = roles.pop()
     if role not in known.roles.values() or (role not in ("date", "azimuth") and unit is None):

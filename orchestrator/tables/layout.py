@@ -4,17 +4,18 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from itertools import zip_longest
+from itertools import chain, repeat, zip_longest
 from pathlib import Path
-from typing import Any, Generic
+from typing import Generic
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.tables.dates import looks_like_date
 from orchestrator.tables.headers import ALONG, Heading, Vocabulary, parse_heading
+from orchestrator.tables.naming import may_be_name, names_stranger
 from orchestrator.tables.numbers import is_number
 from orchestrator.tables.sheets import HEADER_WITHIN, Row, Sheet, read_sheets
-from orchestrator.tables.table import Column, Options, Table, as_text
-from orchestrator.tables.text import folded, listed, mentioned, name_pattern, quoted
+from orchestrator.tables.table import Column, Note, Options, Table
+from orchestrator.tables.text import Cell, as_text, folded, listed, mentioned, name_pattern, quoted
 from orchestrator.tables.units import parse_unit
 
 _COMMENT = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])|//")
@@ -35,41 +36,35 @@ def read_tables(
     wells: Collection[str] = (),
 ) -> tuple[list[Table[Options]], list[str]]:
     """Every table in the files, and a warning for each sheet that was passed over."""
-    kind = known.kind
     tables: list[Table[Options]] = []
-    warnings = []
-    labels: set[str] = set()
+    key, warnings, labels = f"problem.toml, {known.kind}", [], set()
     for number, path in enumerate(paths):
         if path in paths[:number]:
-            raise InputError(f"problem.toml, {kind}.file: {path.name} is listed twice. Keep one.")
+            raise InputError(f"{key}.file: {path.name} is listed twice. Keep one.")
         for_file = _options_for((path.name, path.stem), options, by_table)
         sheets = read_sheets(path, _Reader(known, for_file, wells).headings_in)
-        labels |= {path.name, path.stem, *(sheet.name for sheet in sheets if sheet.name)}
-        count = len(tables)
-        for sheet in _chosen(path.name, sheets, for_file.sheets):
+        names, count = [sheet.name for sheet in sheets if sheet.name], len(tables)
+        labels |= {path.name, path.stem, *names}
+        patterns = for_file.sheets if names and for_file.sheets else ()
+        _require_matches(patterns, names, f"{path.name}: {{}} matches no sheet.")
+        for sheet in (s for s in sheets if any(matches(s.name, p) for p in patterns or "*")):
             name = f"{path.name}, sheet {quoted(sheet.name)}" if len(sheets) > 1 else path.name
             reader = _Reader(known, _options_for((sheet.name,), for_file, by_table), wells)
-            if sheet.hidden and not for_file.sheets:
+            if sheet.hidden and not patterns:
                 warnings.append(f"{name}: the sheet is hidden, so it is not read.")
-            elif found := list(reader.tables(sheet, path.name, name)):
+            elif found := list(reader.tables(sheet, path, name, names)):
                 tables += found
-            elif any(cell != "" for row in sheet.rows for cell in row):
-                warnings.append(f"{name}: no table of {kind} is recognised, so it is not read.")
+            elif any(map(_text, sheet.rows)):
+                warnings.append(
+                    f"{name}: no table of {known.kind} is recognised, so it is not read."
+                )
         if len(tables) == count:
-            raise _no_table(kind, path.name, sheets)
-    for key in by_table:
-        if not any(matches(label, key) for label in labels):
-            raise InputError(
-                f"problem.toml, {kind}.tables: {quoted(key)} matches no file or sheet. "
-                f"{suggest(key, sorted(labels))}"
-            )
+            raise _no_table(known.kind, path.name, sheets)
+    _require_matches(by_table, labels, f"{key}.tables: {{}} matches no file or sheet.")
     headers = {column.header for table in tables for column in table.columns}
-    for key in (key for some in (options, *by_table.values()) for key in some.columns):
-        if folded(key) not in map(folded, headers):
-            raise InputError(
-                f"problem.toml, {kind}.columns: no table has a column {quoted(key)}. "
-                f"{suggest(key, sorted(headers))}"
-            )
+    headers |= {header.removeprefix("column ") for header in headers}
+    for some in (options, *by_table.values()):
+        _require_matches(some.columns, headers, f"{key}.columns: no table has a column {{}}.")
     return tables, warnings
 
 
@@ -77,27 +72,20 @@ def matches(name: str, pattern: str) -> bool:
     return folded(name) == folded(pattern) or fnmatchcase(folded(name), folded(pattern))
 
 
-def _options_for(
-    labels: tuple[str, ...], base: Options, by_table: Mapping[str, Options]
-) -> Options:
-    for pattern, own in by_table.items():
-        if any(label and matches(label, pattern) for label in labels):
-            changes: dict[str, Any] = {key: getattr(own, key) for key in own.model_fields_set}
-            changes["columns"] = base.columns | own.columns
-            if "std" in changes:
-                changes["std"] = dict(base)["std"] | changes["std"]
-            base = base.model_copy(update=changes)
-    return base
-
-
-def _chosen(file: str, sheets: list[Sheet], patterns: tuple[str, ...] | None) -> list[Sheet]:
-    if not patterns or not any(sheet.name for sheet in sheets):
-        return sheets
+def _require_matches(patterns: Collection[str], names: Collection[str], message: str) -> None:
     for pattern in patterns:
-        if not any(matches(sheet.name, pattern) for sheet in sheets):
-            hint = suggest(pattern, [sheet.name for sheet in sheets])
-            raise InputError(f"{file}: no sheet matches {quoted(pattern)}. {hint}")
-    return [sheet for sheet in sheets if any(matches(sheet.name, p) for p in patterns)]
+        if not any(matches(name, pattern) for name in names):
+            hint = suggest(pattern, sorted(names))
+            raise InputError(f"{message.replace('{}', quoted(pattern))} {hint}")
+
+
+def _options_for(labels: tuple[str, ...], base: Options, tables: Mapping[str, Options]) -> Options:
+    for pattern, own in tables.items():
+        if any(label and matches(label, pattern) for label in labels):
+            changes = {key: getattr(own, key) for key in own.model_fields_set}
+            merged = {k: getattr(base, k) | v for k, v in changes.items() if isinstance(v, dict)}
+            base = base.model_copy(update=changes | merged)
+    return base
 
 
 def _no_table(kind: str, file: str, sheets: list[Sheet]) -> InputError:
@@ -107,13 +95,36 @@ def _no_table(kind: str, file: str, sheets: list[Sheet]) -> InputError:
     return InputError(
         f"{file}: found no header with rows of {kind} below it; the fullest row begins "
         f"{listed([quoted(as_text(cell)) for cell in widest])}. Name the columns like "
-        f'{_EXPECTED[kind]}, or set columns = {{ "YOUR HEADER" = "depth [m]" }} under [{kind}] '
-        "in problem.toml."
+        f'{_EXPECTED[kind]}. Or set columns = {{ "YOUR HEADER" = "depth [m]" }} under [{kind}] in '
+        'problem.toml; with no header, name them in order: columns = ["depth [m]", ...].'
     )
 
 
 def _has_data(row: Row) -> bool:
     return any(map(is_number, row))
+
+
+def _text(row: Row) -> str:
+    return " ".join(as_text(cell) for cell in row if cell != "")
+
+
+def _is_title(row: Row) -> bool:
+    first = next((as_text(cell) for cell in row if cell != ""), "")
+    return not _has_data(row) or bool(_COMMENT.match(first)) or first.endswith((":", "="))
+
+
+def _is_data(row: Row) -> bool:
+    return sum(cell != "" for cell in row) >= 2 and not _is_title(row)
+
+
+def _is_units(row: Row) -> bool:
+    cells = [as_text(cell) for cell in row if cell not in ("", "-", "[-]", "(-)")]
+    units = [cell for cell in cells if parse_unit(cell) or re.fullmatch(r"[\[(].*[\])]", cell)]
+    return (
+        2 * len(units) >= len(cells) > 0
+        and not _has_data(row)
+        and not any(map(looks_like_date, cells))
+    )
 
 
 @dataclass
@@ -125,9 +136,9 @@ class _Reader(Generic[Options]):
     def meaning(self, header: str) -> tuple[Heading, str]:
         """A header's meaning, and the well that it names, if any."""
         for key, meaning in self.options.columns.items():
-            if folded(key) == folded(header):
+            if folded(header) in (folded(key), f"column {key}"):
                 if folded(meaning) == "ignore":
-                    return Heading("comment"), ""
+                    return Heading("ignore"), ""
                 if not parse_heading(header := meaning, self.known).role:
                     raise InputError(
                         f"problem.toml, {self.known.kind}.columns: {quoted(meaning)} is not a "
@@ -139,176 +150,209 @@ class _Reader(Generic[Options]):
             rest = name_pattern(wells[0]).sub(" ", folded(header)).strip(" _-:")
             own = parse_heading(rest, self.known) if rest else Heading("value")
             if own.role in (*self.known.measures, "value", "std", *ALONG):
-                return own, wells[0]
+                return own, self._well_in(header)
         return heading, ""
+
+    def _well_in(self, text: str) -> str:
+        """The known well that a text names; or the text itself, to be refused as unknown."""
+        wells = mentioned(self.wells, text)
+        stranger = self.options.strict and (
+            names_stranger(text, self.wells) or (not wells and may_be_name(text))
+        )
+        return text if stranger else "".join(wells[:1])
 
     def headings_in(self, row: Row) -> int:
         """How many different things the cells name, if this row can be a header."""
         if len(row) > 2000 or sum(is_number(cell) for cell in row if cell != "") * 2 > len(row):
             return 0
         meanings = [self.meaning(cell) for cell in row if isinstance(cell, str) and cell]
-        roles = {heading.role for heading, _ in meanings} - {"", "comment"}
+        roles = {heading.role for heading, _ in meanings} - {"", "comment", "ignore"}
         if self.known.kind == "observations":
             if roles <= {"well", "label", "value"} and any(well for _, well in meanings):
                 return 0  # a title such as "Well, WK1"
             return len(roles) if roles & {*self.known.measures, "value"} else 0
         return len(roles) if roles - {"well", "label", "unit"} else 0
 
-    def tables(self, sheet: Sheet, file: str, name: str) -> Iterator[Table[Options]]:
-        rows = sheet.rows
-        starts = self._header_rows(rows)
-        titles_from = 0
-        titles: list[str] = []
+    def tables(
+        self, sheet: Sheet, path: Path, name: str, siblings: list[str]
+    ) -> Iterator[Table[Options]]:
+        rows, starts, done = sheet.rows, self._header_rows(sheet.rows), 0
+        numbered = [
+            int(k[-2:]) for k in self.options.columns if re.fullmatch(r"(column )?\d\d?", k)
+        ]
+        if headless := not starts and numbered:
+            starts = [index - 1 for index, row in enumerate(rows) if _is_data(row)][:1]
+        around = [Note(sheet.name, "sheet"), Note(path.stem, "file")]
+        label = sheet.name if name != path.name else name
+        titles: list[Note] = []
         for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
             # Lines of text just above the next header are its titles.
-            while end < len(rows) and end - 1 > start and self._is_title(rows[end - 1]):
+            while end < len(rows) and end - 1 > start and _is_title(rows[end - 1]):
                 end -= 1
-            lines = (" ".join(map(as_text, row)).strip() for row in rows[titles_from:start])
-            titles = [line for line in lines if line] or titles  # a header repeated on each page
-            titles_from = end
+            above = range(done, start + bool(headless))
+            titles = [Note(t, "title", i + 1) for i in above if (t := _text(rows[i]))] or titles
             table = Table(
-                *(self.known, file, sheet.name, name, sheet.separator, self.options),
-                titles=titles,
-                sections=[],
-                header_row=start + 1,
-                rows=[],
-                columns=[],
+                self.known,
+                self.options,
+                sheet,
+                name,
+                label,
+                siblings,
+                max(start + 1, 1),
+                around + titles,
             )
-            self._fill(table, rows, start, end)
+            headers = [""] * max(numbered) if headless else [*map(as_text, rows[start])]
+            self._fill(
+                table, headers, [] if headless or not start else rows[start - 1], start + 1, end
+            )
+            around += [
+                n._replace(where="earlier") for n in table.lines if n.where in ("title", "between")
+            ]
+            done = end
             if table.rows:
                 yield table
 
     def _header_rows(self, rows: list[Row]) -> list[int]:
-        """The best header above each run of data."""
+        """The best header above each run of data, but for one that only opens a new page."""
         starts: list[int] = []
-        best, most = -1, 1
+        best, most, last = -1, 1, -1
         for index, row in enumerate(rows):
             if not starts and best < 0 and index > HEADER_WITHIN:
                 break
             if not _has_data(row) or (not starts and best < 0):
                 # A row of units also names things, but belongs to the header above it.
-                count = 0 if best >= 0 and self._is_units(row) else self.headings_in(row)
-                if count >= max(most, 2) and not self._is_gap(row, rows, starts):
+                count = 0 if best >= 0 and _is_units(row) else self.headings_in(row)
+                if count >= max(most, 2) and not (starts and self._is_gap(row, rows[starts[-1]])):
                     best, most = index, count
-            elif best >= 0 and sum(cell != "" for cell in row) >= 2 and not self._is_title(row):
-                starts.append(best)
-                best, most = -1, 1
+            elif _is_data(row):
+                block = (
+                    [each for each in rows[last + 1 : index] if _text(each)] if best >= 0 else []
+                )
+                if block and not (
+                    starts
+                    and block == rows[starts[-1] : starts[-1] + len(block)]
+                    and not _is_units(rows[starts[-1] + len(block)])
+                ):
+                    starts.append(best)
+                best, most, last = -1, 1, index
         return starts
 
-    def _is_gap(self, row: Row, rows: list[Row], starts: list[int]) -> bool:
+    def _is_gap(self, row: Row, header: Row) -> bool:
         """Whether this is a row like "W1, temperature, , degC" whose numbers are missing."""
-        if not starts:
-            return False
-        exact = [self.meaning(as_text(cell))[0] for cell in row]
-        above = [self.meaning(as_text(cell))[0] for cell in rows[starts[-1]]]
-        return any(
-            old.role in ("quantity", "unit", "well")
-            and new.role in ("", *self.known.measures, "value")
-            for old, new in zip(above, exact, strict=False)
-        ) and not any(new.role in ("well", "depth", "elevation", "time", "date") for new in exact)
-
-    def _is_title(self, row: Row) -> bool:
-        cells = [as_text(cell) for cell in row if cell != ""]
-        if not cells or not _has_data(row) or _COMMENT.match(cells[0]):
-            return True
-        return cells[0].endswith((":", "="))
-
-    def _is_units(self, row: Row) -> bool:
-        cells = [as_text(cell) for cell in row if cell not in ("", "-", "[-]", "(-)")]
-        units = [cell for cell in cells if parse_unit(cell) or re.fullmatch(r"[\[(].*[\])]", cell)]
-        return 2 * len(units) >= len(cells) > 0 and not any(
-            is_number(cell) or looks_like_date(cell) for cell in cells
+        own, above = ([self.meaning(as_text(c))[0].role for c in each] for each in (row, header))
+        return not {"well", "depth", "elevation", "time", "date"} & set(own) and any(
+            old in ("quantity", "unit", "well") and new in ("", *self.known.measures, "value")
+            for old, new in zip(above, own, strict=False)
         )
 
-    def _fill(self, table: Table[Options], rows: list[Row], start: int, end: int) -> None:
-        headers = [as_text(cell) for cell in rows[start]]
-        first = start + 1
-        if first < end and self._is_units(rows[first]):
-            units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", as_text(cell)) for cell in rows[first]]
-            headers = [
-                self._with_unit(header, unit)
-                for header, unit in zip_longest(headers, units, fillvalue="")
-            ]
-            first += 1
-        meanings = [self.meaning(header) for header in headers]
-        body, skipped = [], []
-        section = ""
+    def _fill(
+        self, table: Table[Options], headers: list[str], above: Row, first: int, end: int
+    ) -> None:
+        """Give a table its columns and notes, from the sheet's rows `first` up to `end`."""
+        rows, strict = table.sheet.rows, self.options.strict
+        top = [rows[first - 1]] if any(headers) else []
+        below = next((index for index in range(first, end) if _text(rows[index])), first)
+        if top and below < end and _is_units(rows[below]):
+            headers = self._with_units(table, headers, rows[below])
+            top, first = [*top, rows[below]], below + 1
+        if strict and _is_units(above) and _text(above[1:]):
+            headers = self._with_units(table, headers, above)
+        headers = [header or f"column {number}" for number, header in enumerate(headers, 1)]
+        roles, body, remarks = [self.meaning(header)[0].role for header in headers], [], []
         for index in range(first, end):
-            row = rows[index]
-            cells = [cell for cell in row if cell != ""]
-            if not cells:
+            if not any(cell != "" for cell in rows[index]) or rows[index] in top:
                 continue
-            if self._is_remark(row, meanings):
-                text = " ".join(map(as_text, cells))
-                if self._starts_section(text):
-                    section = text
-                skipped.append(index + 1)
+            if self._is_remark(row := rows[index], roles):
+                table.left_out.add(index + 1)
+                if not _SUMMARY.match(folded(text := _text(row))) and re.search(r"[^\W_]", text):
+                    remarks.append((text, index + 1))
                 continue
             table.rows.append(index + 1)
-            table.sections.append(section)
-            body.append(row)
-            if table.separator:
-                self._check_width(table, row, len(headers), meanings[-1][0])
-        if skipped:
-            table.warn(f"notes or totals are not read as data, in row {listed(skipped)}.")
-        for number, column in enumerate(zip_longest(*body, [""] * len(headers), fillvalue="")):
-            header = headers[number] if number < len(headers) else ""
-            heading, well = meanings[number] if header else (Heading(), "")
-            table.columns.append(
-                Column(header or f"column {number + 1}", heading, column[:-1], well)
+            shown = table.sheet.shown if strict else {}
+            body.append([shown.get((index, n), c) for n, c in enumerate(row)] if shown else row)
+            self._check_width(table, row, roles)
+        if table.left_out:
+            table.warn(
+                f"notes or totals are not read as data, in row {listed(sorted(table.left_out))}."
             )
-        if start and not self._is_units(rows[start - 1]):
-            self._name_from_above(table, rows[start - 1])
+        last = max(table.rows, default=0)
+        table.lines += [
+            Note(text, "between" if row < last else "below", row) for text, row in remarks
+        ]
+        for number, (*cells, header) in enumerate(zip_longest(*body, headers, fillvalue=""), 1):
+            self._add_column(table, str(header or f"column {number}"), tuple(cells))
+        self._name_from_above(table, above)
+        for header, cell in self.options.add_columns.items():
+            self._add_column(table, header, (cell,) * len(body))
 
-    def _with_unit(self, header: str, unit: str) -> str:
-        own, parsed = self.meaning(header)[0], parse_unit(unit)
-        unitless = own.role in ("well", "label", "quantity", "unit", "comment", "use", "reason")
-        if not header or not unit.strip("-") or unitless or (parsed and parsed == own.unit):
-            return header
-        return f"{header} [{unit}]"
+    def _add_column(self, table: Table[Options], header: str, cells: tuple[Cell, ...]) -> None:
+        heading, well = self.meaning(header)
+        table.columns.append(Column(header, heading, cells, well))
+        if heading.role != "ignore" and header not in self.options.columns:
+            table.lines.append(Note(header, "header"))
+        if heading.role in ("", "comment", "label"):
+            longest = 4 if heading.role else 12
+            for cell, row in dict(zip(cells[::-1], table.rows[::-1], strict=True)).items():
+                if (
+                    isinstance(cell, str)
+                    and 0 < len(cell.split()) <= longest
+                    and not is_number(cell)
+                ):
+                    table.lines.append(Note(cell, "beside", row))
 
-    def _starts_section(self, text: str) -> bool:
-        """Whether a line within a table says whose rows follow, as "Well WK2" does."""
-        rest = folded(text)
-        for well in mentioned(self.wells, text):
-            rest = name_pattern(well).sub("", rest, count=1)
-        words = re.findall(r"\w+", rest)
-        if words[:1] == ["well"]:
-            return len(words) <= 3 or rest != folded(text)
-        return rest != folded(text) and (len(words) <= 2 or rest[0] in " :,")
+    def _with_units(self, table: Table[Options], headers: list[str], row: Row) -> list[str]:
+        """The headers, each with its unit from a row of units."""
+        joined = []
+        for header, cell in zip_longest(headers, row, fillvalue=""):
+            unit = re.sub(r"^[\[(](.*)[\])]$", r"\1", as_text(cell))
+            own, parsed = self.meaning(header)[0], parse_unit(unit)
+            unitless = own.role not in (*self.known.dimensions, "", "value", "std", "date")
+            if (
+                parsed
+                and own.unit
+                and (parsed.scale, parsed.offset) != (own.unit.scale, own.unit.offset)
+            ):
+                table.doubt(
+                    None, f"column {quoted(header)} is also given in {unit}. Keep one unit."
+                )
+            kept = not header or not unit.strip("-") or unitless or (parsed and parsed == own.unit)
+            joined.append(header if kept else f"{header} [{unit}]")
+        return joined
 
     def _name_from_above(self, table: Table[Options], above: Row) -> None:
         """Apply a row of well names that stands over several groups of columns."""
-        wells = [mentioned(self.wells, as_text(cell)) for cell in above]
-        if sum(len(found) == 1 for found in wells) > 1:
+        count = sum(len(mentioned(self.wells, as_text(cell))) == 1 for cell in above)
+        repeats = len({column.header for column in table.columns}) < len(table.columns)
+        if count + (
+            repeats and self.options.strict and not self.options.well
+        ) > 1 and not _is_units(above):
             well = ""
-            for column, found in zip_longest(table.columns, wells[: len(table.columns)]):
-                well = found[0] if found else well
+            for column, cell in zip(table.columns, chain(above, repeat("")), strict=False):
+                well = self._well_in(as_text(cell)) or well
                 column.well = column.well or well
 
-    def _is_remark(self, row: Row, meanings: list[tuple[Heading, str]]) -> bool:
-        filled = [(i, cell) for i, cell in enumerate(row) if cell != ""]
-        first = filled[0][1]
+    def _is_remark(self, row: Row, roles: list[str]) -> bool:
+        (place, first), *others = ((i, cell) for i, cell in enumerate(row) if cell != "")
+        role = "".join(roles[place : place + 1])
         if not isinstance(first, str):
             return False
         if _COMMENT.match(first) or _SUMMARY.fullmatch(folded(first)):
             return first not in self.wells
-        if _has_data(row) or looks_like_date(first):
+        if _has_data(row) or (looks_like_date(first) and (others or role in ("date", "time"))):
             return False
-        if not re.search(r"[^\W_]", "".join(map(as_text, row))):  # a ruled line
+        if not re.search(r"[^\W_]", _text(row)):  # a ruled line
             return True
-        role = meanings[filled[0][0]][0].role if filled[0][0] < len(meanings) else ""
         if self.known.kind == "wells" and role in ("well", "label") and len(first.split()) < 3:
             return first.endswith(":")  # otherwise it is a well with no coordinates
-        return len(filled) == 1 or (filled[0][0] == 0 and " " in first and len(filled) < 3)
+        return not others or (
+            place == 0 and (" " in first or first.endswith(":")) and len(others) < 2
+        )
 
-    def _check_width(self, table: Table[Options], row: Row, width: int, last: Heading) -> None:
+    def _check_width(self, table: Table[Options], row: Row, roles: list[str]) -> None:
         """Refuse a row whose cells have slipped sideways; let a trailing comment pass."""
-        extra = [cell for cell in row[width:] if cell != ""]
-        spilt = bool(extra) and last.role in ("", "comment") and is_number(row[width - 1])
-        if _has_data(extra) or spilt or (" " in table.separator and len(row) < width):
-            raise table.refuse(
-                -1,
-                f"the row has {len(row)} cells, but the header has {width}. Put quotes round any "
-                "cell with a comma in it, or save the file again from a spreadsheet.",
-            )
+        width, separator = len(roles), table.sheet.separator
+        extra = [cell for cell in row[width:] if cell != ""] if separator else []
+        spilt = extra and roles[-1] in ("", "comment", "ignore") and is_number(row[width - 1])
+        if _has_data(extra) or spilt or (" " in separator and len(row) < width):
+            message = f"the row has {len(row)} cells, but {width} columns are named. Put quotes "
+            raise table.refuse(-1, f"{message}round any cell with a comma in it, or name the rest.")

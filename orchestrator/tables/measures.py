@@ -9,7 +9,7 @@ class Measure:
     """A quantity, as far as tables need to know it."""
 
     name: str
-    dimension: str  # as in units.py; a unit alone implies the first measure of its dimension
+    dimension: str  # as in units.py; any other text is a unit of the user's own
     words: str = ""  # other headers for it, in lower case with no spaces: "temp t bht"
     loose_words: str = ""  # words that make a longer header, with a unit, mean it
     possible: tuple[float, float] = (-math.inf, math.inf)  # in the program's units

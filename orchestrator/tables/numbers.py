@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Iterable
 
-from orchestrator.tables.sheets import Cell
-from orchestrator.tables.text import is_blank, plain, quoted
+import numpy as np
+
+from orchestrator.tables.text import Cell, is_blank, plain, quoted
 from orchestrator.tables.units import Unit, parse_unit
 
 _BARE = re.compile(r"-?([0-9]+(?:([.,])[0-9]+)?)")  # nearly every cell, so it has a quick path
@@ -16,11 +17,12 @@ _NUMBER = re.compile(
     r"(?:(?:[eEdD]| ?[x×] ?10\^)([-+]?\d{1,3}))? ?(.*)",
     re.ASCII,
 )
-_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}$")
 _WITH_MARK = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
 }
+_NULL_MARKER = re.compile(r"-?(99+(\.(9+|25))?|3276[78])")
 _BOUND = re.compile(r"(?:([>≥＞⩾])|[<≤＜⩽])=? ?(?=[-−+.,\d])")
 
 
@@ -29,7 +31,7 @@ class AmbiguousError(ValueError):
 
 
 def _parts(text: str) -> tuple[str, str, str | None, str] | None:
-    """Sign, digits, exponent and what follows."""
+    """A number's sign, digits and exponent, and the text that follows it."""
     if not _DIGIT.search(text) or len(text) > 100:
         return None
     text = plain(text).removeprefix("=").strip('"').removeprefix("'")
@@ -47,12 +49,9 @@ def split_bound(cell: Cell) -> tuple[str | None, Cell]:
 
 
 def is_number(cell: Cell) -> bool:
-    cell = split_bound(cell)[1]
     if not isinstance(cell, str) or _BARE.fullmatch(cell):
         return True
-    if not cell or cell[0].isalpha():
-        return False
-    parts = _parts(cell)
+    parts = None if cell[:1].isalpha() else _parts(str(split_bound(cell)[1]))
     return parts is not None and (not parts[3] or parse_unit(parts[3]) is not None)
 
 
@@ -60,13 +59,28 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that these cells prove to be in use."""
     marks: set[str] = set()
     for cell in set(cells):
-        if not isinstance(cell, str):
-            continue
-        if bare := _BARE.fullmatch(cell):
+        if isinstance(cell, str) and (bare := _BARE.fullmatch(cell)):
             marks.update("" if _EITHER_WAY.fullmatch(bare[1]) else bare[2] or "")
-        elif (parts := _parts(cell)) and is_number(cell):
+        elif isinstance(cell, str) and (parts := _parts(cell)) and is_number(cell):
             marks.update(_proven_mark(parts[1], parts[2]))
     return marks
+
+
+def either_way(cell: Cell) -> bool:
+    """Whether a cell, such as 1.200, has a mark that may be decimal or may group thousands."""
+    return bool(isinstance(cell, str) and (p := _parts(cell)) and _EITHER_WAY.fullmatch(p[1]))
+
+
+def null_markers(numbers: np.ndarray, dimension: str) -> list[float]:
+    """The numbers in a column that stand for "no value".
+
+    -999.25 and its like always do. Others, such as 9999 or -99, do if far from the rest.
+    """
+    found = [n for n in set(numbers[abs(numbers) >= 99]) if _NULL_MARKER.fullmatch(f"{n:.10g}")]
+    rest = numbers[np.isfinite(numbers) & ~np.isin(numbers, found)]
+    low, high = (rest.min(), abs(rest).max()) if len(rest) else (-np.inf, np.inf)
+    high = max(2 * high, 998 if dimension == "temperature" else 999)
+    return [n for n in found if n <= -999 or n > high or (n < 0 <= low and dimension != "length")]
 
 
 def _proven_mark(digits: str, exponent: str | None) -> str:
@@ -79,11 +93,6 @@ def _proven_mark(digits: str, exponent: str | None) -> str:
     return fitting[0] if len(fitting) == 1 else ""
 
 
-def _is_plain(text: str, mark: str) -> bool:
-    bare = _BARE.fullmatch(text)
-    return bare is not None and (bare[2] == mark or not _EITHER_WAY.fullmatch(bare[1]))
-
-
 def parse_number(cell: Cell, mark: str) -> tuple[float, Unit | None]:
     """The number (NaN for a blank) and any unit after it.
 
@@ -92,7 +101,7 @@ def parse_number(cell: Cell, mark: str) -> tuple[float, Unit | None]:
     unit = None
     if not isinstance(cell, str):
         number = cell
-    elif _is_plain(cell, mark):
+    elif (bare := _BARE.fullmatch(cell)) and (bare[2] == mark or not _EITHER_WAY.match(bare[1])):
         number = float(cell.replace(",", "."))
     elif is_blank(cell):
         return math.nan, None
@@ -103,10 +112,8 @@ def parse_number(cell: Cell, mark: str) -> tuple[float, Unit | None]:
         sign, digits, exponent, _ = parts
         mark = _proven_mark(digits, exponent) or mark
         if not mark and _EITHER_WAY.fullmatch(digits):
-            raise AmbiguousError(
-                f"{quoted(cell)} may mean {digits[:-4]}{digits[-3:]} or "
-                f"{digits[:-4]}.{digits[-3:]}, so it is ambiguous"
-            )
+            both = f"{digits[:-4]}{digits[-3:]} or {digits[:-4]}.{digits[-3:]}"
+            raise AmbiguousError(f"{quoted(cell)} may mean {both}, so it is ambiguous")
         mark, digits = mark or ".", re.sub("[ ']", "", digits)
         if not _WITH_MARK[mark].fullmatch(digits):
             raise ValueError(f"{quoted(cell)} is not a number")

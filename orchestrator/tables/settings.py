@@ -1,5 +1,6 @@
 """The [wells] and [observations] tables of a problem file."""
 
+import re
 from collections.abc import Mapping
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
@@ -13,9 +14,9 @@ from orchestrator.tables.measures import Measure
 from orchestrator.tables.text import squeezed
 from orchestrator.tables.units import parse_amount
 
-NATURAL_STATE = frozenset(
-    ("naturalstate", "natural", "ns", "initial", "steadystate", "steady", "preproduction")
-)
+
+def is_natural_state(text: str) -> bool:
+    return bool(re.fullmatch("(natural|steady)(state)?|ns|initial|preproduction", squeezed(text)))
 
 
 def _checked(setting: Any, dimension: str, signed: bool = False, relative: bool = False) -> Any:
@@ -39,6 +40,11 @@ def _as_list(setting: Any) -> Any:
     return setting if isinstance(setting, list | tuple) else [setting]
 
 
+def _by_position(setting: Any) -> Any:
+    listed = isinstance(setting, list)
+    return {f"column {n}": meaning for n, meaning in enumerate(setting, 1)} if listed else setting
+
+
 def _check_date(setting: str) -> str:
     parse_date(setting, "")
     return setting
@@ -47,9 +53,7 @@ def _check_date(setting: str) -> str:
 def _check_moment(setting: str) -> str:
     if looks_like_date(setting):
         return _check_date(setting)
-    if squeezed(setting) not in NATURAL_STATE:
-        parse_amount(setting, "time")
-    return setting
+    return setting if is_natural_state(setting) else _checked(setting, "time", signed=True)
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]
@@ -65,7 +69,11 @@ class TableOptions(Settings):
 
     well: Text | None = None
     sheets: Names | None = None
-    columns: dict[str, str] = Field(default_factory=dict)
+    columns: Annotated[dict[str, str], BeforeValidator(_by_position)] = Field(default_factory=dict)
+    add_columns: dict[str, Text] = Field(default_factory=dict)
+    missing: Annotated[tuple[float, ...], BeforeValidator(_as_list)] | None = None
+    notes: Literal["read", "ignore"] = "read"
+    strict: bool = True  # false for problems that format 1 stored, which must read as they did
     decimal: Literal[".", ","] | None = None
     datum: Level | None = None
 
@@ -76,6 +84,8 @@ class WellOptions(TableOptions):
 
 class ObservationOptions(TableOptions):
     time: Moment | None = None
+    since: Moment | None = None
+    blank_time: Literal["above", "natural state"] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     pressure: Literal["gauge", "absolute"] | None = None
     atmospheric_pressure: Annotated[float | str, _amount("pressure")] = "1.01325 bar"

@@ -1,4 +1,4 @@
-"""A text file or a workbook, as rows of cells."""
+"""A text file, a LAS log or a workbook, as rows of cells."""
 
 import csv
 import io
@@ -6,21 +6,21 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from itertools import islice
 from pathlib import Path
 
 from orchestrator.errors import InputError
 from orchestrator.inputs import MEGABYTE, read_bytes, read_text
-from orchestrator.tables.text import quoted, tidy
+from orchestrator.tables.text import Cell, quoted, tidy
 
-MAX_BYTES = 100 * MEGABYTE
-MAX_ROWS = 500_000
-MAX_CELLS = 20_000_000
+MAX_BYTES, MAX_ROWS, MAX_CELLS, MAX_ROW_BYTES = 100 * MEGABYTE, 500_000, 20_000_000, 250_000
 HEADER_WITHIN = 200  # rows
-
-Cell = str | float  # a workbook's numbers stay numbers, and its dates become ISO text
+_TOO_LARGE = (
+    f"the table is past the limit of {MAX_ROWS:,} rows, {MAX_CELLS:,} cells or {MAX_ROW_BYTES:,} "
+    "bytes in a row. Thin it, or delete stray cells far from the data."
+)
 Row = list[Cell]
 
 
@@ -30,47 +30,58 @@ class Sheet:
     rows: list[Row]  # rows[0] is row 1
     separator: str = ""
     hidden: bool = False
+    # By (row, column) from 0: what merged and per-cent cells show, which is not what they hold.
+    shown: dict[tuple[int, int], Cell] = field(default_factory=dict)
 
 
 def read_sheets(path: Path, headings_in: Callable[[Row], int]) -> list[Sheet]:
-    """`headings_in` counts the known headers in a row; the separator is the one that finds most."""
+    """A file's sheets. `headings_in` counts a row's known headers, to find the separator."""
     raw = read_bytes(path, MAX_BYTES)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _read_workbook(path.name, raw)
+    long_row = re.search(rb"(?<![^\r\n])[^\r\n]{%d}" % MAX_ROW_BYTES, raw)
+    if long_row or max(map(raw.count, b"\r\n")) > MAX_ROWS:
+        raise InputError(f"{path.name}: {_TOO_LARGE}")
     text = read_text(path, MAX_BYTES)
-    if text.count("\n") > MAX_ROWS:
-        raise _too_large(path.name)
+    if re.match(r"(\s*#.*\n)*\s*~V", text, re.IGNORECASE):
+        return [Sheet("", _read_las(path.name, text))]
     if stated := re.match(r'\s*"?sep=(\\t|.)"?[,;\t ]*(\n|$)', text, re.IGNORECASE):
         # A spreadsheet hides this line, so it has no row number.
         separator, text = stated[1].replace("\\t", "\t"), text[stated.end() :]
         if separator not in ",;\t|: ":
             raise InputError(f"{path.name}: cannot split at {quoted(separator)}. Use commas.")
     else:
-        separator = max(
-            (",", ";", "\t", "|", "  ", " "), key=lambda mark: _merit(text, mark, headings_in)
-        )
+        separator = max((*",;\t|", "  ", " "), key=lambda mark: _merit(text, mark, headings_in))
     rows: list[Row] = []
+    width = 0
     try:
-        rows.extend(_split(text, separator))
+        if " " not in separator and text.count(separator) > MAX_CELLS:
+            raise InputError(f"{path.name}: {_TOO_LARGE}")
+        for row in _split(text, separator):
+            rows.append(row)
+            if len(rows) * (width := max(width, len(row))) > MAX_CELLS:
+                raise InputError(f"{path.name}: {_TOO_LARGE}")
     except csv.Error:
         raise InputError(
             f'{path.name}, row {len(rows) + 1}: a quotation mark (") is not closed, or a cell '
             "is too long. Mend the row, or save the file again from a spreadsheet."
         ) from None
-    if len(rows) * max(map(len, rows), default=0) > MAX_CELLS:
-        raise _too_large(path.name)
     return [Sheet("", rows, separator)]
 
 
-def _merit(text: str, separator: str, headings_in: Callable[[Row], int]) -> tuple[bool, int]:
+def _merit(text: str, separator: str, headings_in: Callable[[Row], int]) -> tuple[int, ...]:
+    """How well a separator splits the top of a file; the greatest is the best."""
     rows: list[Row] = []
     with suppress(csv.Error):  # reported, if this separator wins, when the whole file is read
         rows.extend(islice(_split(text[:100_000], separator), HEADER_WITHIN))
     most = max(map(headings_in, rows), default=0)
+    cells = [str(cell) for row in rows for cell in row]
     # A title may list quantities too, so count the numbers that come apart cleanly as well.
-    numbers = sum(bool(re.fullmatch(r"[-+\d.,]+", str(cell))) for row in rows for cell in row)
+    numbers = sum(bool(re.fullmatch(r"[-+\d.,eE]*\d\.?", cell)) for cell in cells)
+    unsplit = sum(bool(re.search(r"[\d'][,;|]$|\d[;| ]-?\d", cell)) for cell in cells)
     # Spaces also split titles and headers into words, so they are the last resort.
-    return most >= 2 and " " not in separator, most * (1 + numbers)
+    most *= " " not in separator or 2 * unsplit < numbers
+    return most >= 2 and " " not in separator, (most >= 2) * most * (1 + numbers), numbers - unsplit
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:
@@ -101,25 +112,43 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
     )
 
 
+def _read_las(name: str, text: str) -> list[Row]:
+    """The log's well, date and datum as titles, then its curves, each row on its own line."""
+    import lasio
+
+    try:
+        log = lasio.read(io.StringIO(text), engine="normal")
+        rows = [[float(n) if n == n else "" for n in row] for row in log.data.tolist()]
+    except Exception as error:
+        raise InputError(f"{name}: not a readable LAS file ({error!s:.200}). Mend it.") from None
+    top, _, body = re.split(r"(?im)^(\s*~A.*)|\Z", text, maxsplit=1)
+    wrapped = "WRAP" in log.version and str(log.version.WRAP.value).upper() == "YES"
+    if not wrapped and len(rows) != len(re.findall(r"(?m)^[ \t]*[^#\s]", body)):
+        raise InputError(f"{name}: some lines have too few or too many values. Mend them.")
+    items = {item.mnemonic: item.value for item in (*log.params, *log.well)}
+    labels = {"WELL": "Well", "DATE": "Date", "EKB": "Datum", "EREF": "Datum"}
+    head: list[Row] = [[f"{labels[key]}: {items[key]}"] for key in labels if items.get(key)]
+    units = ["ft" if log.index_unit == "FT" else log.curves[0].unit] if rows else []
+    curves = zip(log.curves, units + [curve.unit for curve in log.curves[1:]], strict=False)
+    head.append([f"{c.original_mnemonic} [{unit}]".removesuffix(" []") for c, unit in curves])
+    return [[]] * (top.count("\n") + 1 - len(head)) + head + rows
+
+
 def _read_workbook(name: str, raw: bytes) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        if raw.startswith(b"PK"):
-            _check_unpacked_size(name, raw)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        return [
-            Sheet(
-                tidy(about.name),
-                [
-                    [_from_workbook(cell) for cell in row]
-                    for row in book.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
-                ],
-                hidden=about.visible != SheetVisibleEnum.Visible,
-            )
-            for about in book.sheets_metadata
-            if about.typ == SheetTypeEnum.WorkSheet
-        ]
+        percents = _inspect_archive(name, raw) if raw.startswith(b"PK") else {}
+        book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(raw)), []
+        for about in (each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet):
+            sheet, shown = book.get_sheet_by_name(about.name), percents.get(about.name, {})
+            rows = [[*map(_from_workbook, row)] for row in sheet.to_python(skip_empty_area=False)]
+            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+                for row in range(top + 1, min(bottom + 1, len(rows)) * (left < len(rows[0]))):
+                    shown[row, left] = shown.get((top, left), rows[top][left])
+            hidden = about.visible != SheetVisibleEnum.Visible
+            sheets.append(Sheet(tidy(about.name), rows, "", hidden, shown))
+        return sheets
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # the reader's Rust panics are not Exceptions
@@ -129,37 +158,39 @@ def _read_workbook(name: str, raw: bytes) -> list[Sheet]:
         ) from None
 
 
-def _check_unpacked_size(name: str, raw: bytes) -> None:
-    """The reader fills the whole rectangle out to the farthest cell, so measure that first."""
+def _inspect_archive(name: str, raw: bytes) -> dict[str, dict[tuple[int, int], Cell]]:
+    """Refuse an .xlsx file that is too large, and return each sheet's per-cent cells."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(member.file_size for member in archive.infolist()) > 5 * MAX_BYTES:
-            raise _too_large(name)
-        for member in archive.namelist():
-            if "worksheets/" not in member or not member.endswith(".xml"):
-                continue
+            raise InputError(f"{name}: {_TOO_LARGE}")
+        # The reader fills the whole rectangle out to the farthest cell, so measure that first.
+        for member in filter(re.compile(r"worksheets/.*\.xml$").search, archive.namelist()):
             width = height = 0
             for cell in re.finditer(rb'c r="([A-Z]+)(\d+)"[^>/]*>', archive.read(member)):
-                letters = enumerate(reversed(cell[1]))
-                width = max(width, sum((letter - 64) * 26**i for i, letter in letters))
-                height = max(height, int(cell[2]))
+                column = sum((letter - 64) * 26**i for i, letter in enumerate(cell[1][::-1]))
+                width, height = max(width, column), max(height, int(cell[2]))
                 if height > MAX_ROWS or width * height > MAX_CELLS:
-                    raise _too_large(name)
+                    raise InputError(f"{name}: {_TOO_LARGE}")
+        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
+    if not re.search(rb'numFmtId="(9|10)"|formatCode="[^"]*%', styles):
+        return {}
+    from openpyxl import load_workbook  # slower than calamine, but it gives the formats
+
+    return {
+        sheet.title: {
+            (cell.row - 1, cell.column - 1): f"{100 * cell.value:.13e} %"
+            for row in sheet.rows
+            for cell in row
+            if type(cell.value) in (int, float)
+            and re.search(r'(?<![\\"])%(?!")', cell.number_format)
+        }
+        for sheet in load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
+    }
 
 
 def _from_workbook(cell: object) -> Cell:
-    if isinstance(cell, bool):
-        return str(cell)
-    if isinstance(cell, int | float):
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
         return float(cell)
-    if isinstance(cell, date | time):
-        return cell.isoformat()
     if isinstance(cell, timedelta):
         return f"{cell.total_seconds()} s"
-    return tidy(str(cell))
-
-
-def _too_large(name: str) -> InputError:
-    return InputError(
-        f"{name}: the table is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
-        "Thin it, or delete stray cells far from the data."
-    )
+    return cell.isoformat() if isinstance(cell, date | time) else tidy(str(cell))

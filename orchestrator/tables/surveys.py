@@ -48,7 +48,7 @@ class WellRows:
         return self.has_angles or moves
 
     def in_order(self) -> "WellRows":
-        """From the top down, without stations that are given twice."""
+        """The rows from the top down, without stations that are given twice."""
         if self.complete("depth"):
             order = np.argsort(self["depth"], kind="stable")
         else:
@@ -75,6 +75,12 @@ def follow_survey(survey: WellRows, top: np.ndarray) -> tuple[np.ndarray, np.nda
         )
     stated = _stated_offsets(survey, top)
     if not survey.has_angles:
+        if survey.varies("depth") and np.isnan(stated[:, 2]).all():  # the drop makes up the length
+            steps = np.diff(np.column_stack([survey["depth"], stated[:, :2]]), axis=0, prepend=0)
+            squares = steps[:, 0] ** 2 - (steps[:, 1:] ** 2).sum(axis=1)
+            message = "the offsets change by more than the depth does. Check them and their units."
+            survey.require(~(squares < -0.02 * steps[:, 0] ** 2), message)
+            stated[:, 2] = -np.cumsum(np.sqrt(np.maximum(squares, 0)))
         return _join_coordinates(survey, stated, top)
     depths, offsets = _follow_angles(survey)
     computed = np.column_stack([np.interp(survey["depth"], depths, axis) for axis in offsets.T])
@@ -118,7 +124,7 @@ def _follow_angles(survey: WellRows) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _stated_offsets(survey: WellRows, top: np.ndarray) -> np.ndarray:
-    """(K, 3) from `top`, by the coordinate columns; NaN where there are none."""
+    """Offsets (K, 3) from `top`, by the coordinate columns; NaN where there are none."""
     offsets = np.column_stack(
         [survey["east_offset"], survey["north_offset"], -survey["vertical_depth"]]
     )
@@ -149,7 +155,8 @@ def _join_coordinates(
     moved = np.flatnonzero(lengths > _NEAR)
     first = int(moved[0]) if len(moved) else len(lengths) - 1
     sideways = first < 2 and -steps[first, 2] < 0.3 * lengths[first]
-    if sideways or (-offsets[:, 2].min() < _NEAR and not survey.varies("depth")):
+    drop, throw = -offsets[:, 2].min(), np.linalg.norm(offsets[:, :2], axis=1).max()
+    if sideways or (drop < min(_NEAR, throw + 1) and not survey.varies("depth")):
         raise survey.table.refuse(
             int(survey.rows[first]),
             f"{survey.name} is already placed {lengths[first]:,.0f} m from here, and this "

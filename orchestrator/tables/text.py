@@ -17,14 +17,20 @@ _NO_VALUE = re.compile(
     r"|-+|\?+|\.|n/?a|n\.a\.?|n/?d|n\.d\.?|nan|null|none|nil|missing|no data|\\n|<na>|#n/a|#nv"
 )
 
+Cell = str | float  # a workbook's numbers stay numbers, and its dates become ISO text
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
 
 def tidy(text: str) -> str:
-    """Without stray spaces, and with one spelling of each accented letter."""
+    """The text without stray spaces, and with one spelling of each accented letter."""
     return " ".join(unicodedata.normalize("NFC", text).split()).strip("\u200b\ufeff")
 
 
 def plain(text: str) -> str:
-    """Tidy, and with typographic signs replaced by those of the keyboard."""
+    """The text with typographic signs replaced by those of the keyboard."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.translate(_PLAIN_SIGNS)).translate(_PLAIN_SIGNS)
     return " ".join(text.split())
@@ -32,12 +38,12 @@ def plain(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def folded(text: str) -> str:
-    """What two spellings of one name have in common."""
+    """The plain text in lower case, for comparing names."""
     return plain(text).casefold()
 
 
 def squeezed(text: str) -> str:
-    """Only the letters and digits."""
+    """Only the letters and digits, in lower case."""
     return re.sub(r"[\W_]", "", folded(text))
 
 
@@ -59,7 +65,7 @@ def mentioned(names: Iterable[str], text: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def name_pattern(name: str) -> re.Pattern[str]:
-    """Finds a name in folded text, where "WK-21" may be written wk21 or wk_21."""
+    """A pattern that finds a name in folded text, where "WK-21" may be written wk21 or wk_21."""
     parts = re.findall(r"[^\W\d_]+|\d+", folded(name)) or [folded(name)]
     body = re.escape(parts[0])
     for before, part in pairwise(parts):
@@ -68,8 +74,8 @@ def name_pattern(name: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W_]){body}(?![^\W_])")
 
 
-def quoted(text: object) -> str:
-    text = str(text)
+def quoted(cell: Cell) -> str:
+    text = as_text(cell)
     return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
 
 

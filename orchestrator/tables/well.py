@@ -9,7 +9,7 @@ _CHORD = 5.0  # m; on the tightest real bends a chord this long strays 2 cm from
 
 @dataclass(frozen=True, eq=False)
 class Well:
-    """Beyond the last point of its track, a well goes straight on; a lone point goes down."""
+    """A well, in metres. Past its track's last point it goes straight on; from a lone one, down."""
 
     name: str
     head: np.ndarray  # (3,)
@@ -18,6 +18,7 @@ class Well:
     feed_zones: np.ndarray  # (F, 3), the main one first
     place: str = ""  # where it is defined, for messages
     warnings: tuple[str, ...] = ()
+    tables: tuple[dict, ...] = ()  # what was understood; the first well carries these for all
 
     @property
     def datum(self) -> float:
@@ -25,13 +26,13 @@ class Well:
         return float(self.track[0, 2] + self.depths[0])
 
     def points_at(self, depths: np.ndarray) -> np.ndarray:
-        """(P, 3) at depths along the hole."""
+        """The points (P, 3) at depths along the hole."""
         points = np.column_stack([np.interp(depths, self.depths, axis) for axis in self.track.T])
         points[:, 2] += np.maximum(self.depths[0] - depths, 0)
         return points + np.maximum(depths - self.depths[-1], 0)[:, None] * self._last_direction()
 
     def depths_at(self, elevations: np.ndarray) -> np.ndarray:
-        """(P,) where the hole first reaches each elevation; NaN if it never does."""
+        """The depths (P,) where the hole first reaches each elevation; NaN if it never does."""
         levels = self.track[:, 2]
         lowest = np.minimum.accumulate(levels)
         after = np.minimum(np.searchsorted(-lowest, -elevations), len(levels) - 1)

@@ -11,11 +11,13 @@ import numpy as np
 from orchestrator.errors import suggest
 from orchestrator.tables.headers import ALONG, DIMENSIONS, Vocabulary
 from orchestrator.tables.layout import read_tables
+from orchestrator.tables.naming import no_well, well_column, well_names
+from orchestrator.tables.notes import finish
 from orchestrator.tables.numbers import is_number
 from orchestrator.tables.settings import WellOptions, WellSettings, metres
 from orchestrator.tables.surveys import DEEPEST, WellRows, follow_survey
-from orchestrator.tables.table import Column, Table, as_text
-from orchestrator.tables.text import folded, quoted
+from orchestrator.tables.table import Column, Table, meaning
+from orchestrator.tables.text import Cell, as_text, folded, quoted
 from orchestrator.tables.well import Well
 
 _SINGLE_ROLES = [
@@ -32,31 +34,41 @@ def load_wells(settings: WellSettings, locate: Callable[[str], Path]) -> dict[st
     options: WellOptions = settings
     tables, warnings = read_tables(Vocabulary("wells", {}), paths, options, settings.tables)
     parts: dict[str, list[WellRows]] = defaultdict(list)
+    read = []
     # Tables with names come first, so that the others can be matched to those names.
-    for table in sorted(tables, key=lambda table: table.well_column(()) is None):
-        if len(tables) > 1 and table.sheet and _is_log(table):
+    for table in sorted(tables, key=lambda table: well_column(table, ()) is None):
+        if len(tables) > 1 and table.sheet.name and _is_log(table):
             warnings.append(f"{table.name}: it gives no wellheads or surveys, so it is not read.")
             continue
         for part in _split_by_well(table, [found[0].name for found in parts.values()]):
             parts[folded(part.name)].append(part)
-        table.finish()
+        read.append(table)
     if not parts:
         raise tables[0].refuse(None, "no well has coordinates. Add the columns name, x, y, z.")
     placed = [found[0].name for found in parts.values() if any(map(_gives_head, found))]
     wells = [_assemble(found, placed) for found in parts.values()]
-    warnings += [warning for table in tables for warning in table.warnings]
-    wells[0] = replace(wells[0], warnings=tuple(dict.fromkeys(warnings)))
+    warnings += [warning for table in read for warning in finish(table)]
+    summaries = tuple(table.summary() for table in read)
+    wells[0] = replace(wells[0], warnings=tuple(dict.fromkeys(warnings)), tables=summaries)
     return {well.name: well for well in wells}
 
 
 def _is_feed_list(table: Table[WellOptions]) -> bool:
-    return "feed" in folded(table.sheet or table.file) and not table.all("x")
+    return "feed" in folded(table.sheet.name or table.label) and not table.all("x")
 
 
 def _is_log(table: Table[WellOptions]) -> bool:
     """Whether a sheet is something else, such as a downhole log kept in the same workbook."""
     roles = {column.heading.role for column in table.columns}
-    return roles <= {"", "well", "label", "unit", "comment", *ALONG} and not _is_feed_list(table)
+    return roles <= {
+        "",
+        "well",
+        "label",
+        "unit",
+        "comment",
+        "ignore",
+        *ALONG,
+    } and not _is_feed_list(table)
 
 
 def _split_by_well(table: Table[WellOptions], known: Collection[str]) -> Iterator[WellRows]:
@@ -68,38 +80,49 @@ def _split_by_well(table: Table[WellOptions], known: Collection[str]) -> Iterato
         if not any(map(is_number, column.cells)):  # such as the name of a map datum
             column.heading = replace(column.heading, role="")
     if table.all("longitude") and not table.all("x"):
-        raise table.refuse(
-            None, "longitude and latitude cannot be used. Give x and y in the mesh's coordinates."
-        )
+        raise table.refuse(None, "longitude and latitude cannot be used. Give the mesh's x and y.")
+    for role, sides in (("east_offset", "EW"), ("north_offset", "NS"), ("x", "EW"), ("y", "NS")):
+        for column in table.all(role):
+            column.cells = [_signed(cell, *sides) for cell in column.cells]
     numbers = {role: table.measures(table.one(role)) for role in _SINGLE_ROLES}
     if not table.all("inclination"):
         numbers["inclination"] = 90 - np.abs(numbers["dip"])
     for role in ALONG:
-        feeds = [m for column in table.all(f"feed_{role}") for m in _listed(table, column)]
+        feeds = [m for column in table.all(f"feed_{role}") for m in [*_listed(table, column)][::-1]]
         edges = (table.all(f"feed_{role}", edge) for edge in ("top", "bottom"))
         for top, bottom in zip(*edges, strict=False):
             feeds.append((table.measures(top) + table.measures(bottom)) / 2)
         numbers[f"feed_{role}"] = np.array(feeds).reshape(len(feeds), len(table.rows)).T
     rows: dict[str, list[int]] = defaultdict(list)
-    names = table.well_names(known)
+    names = well_names(table, known)
     for index, name in enumerate(names):
         if not name:
-            raise table.no_well(index)
+            raise no_well(table, index)
         rows[folded(name)].append(index)
     for indices in rows.values():
         yield WellRows(table, names[indices[0]], np.array(indices), numbers)
 
 
+def _signed(cell: Cell, ahead: str, back: str) -> Cell:
+    """An offset such as "80.0 W" or "S 12", as a signed number."""
+    side = f"[{ahead}{back}]"
+    found = re.fullmatch(rf"(?i)({side}) ?([\d.,]+.*)|([\d.,]+(?: ?m| ?ft)?) ?({side})", str(cell))
+    return (
+        "-" * ((found[1] or found[4]).upper() == back) + (found[2] or found[3]) if found else cell
+    )
+
+
 def _listed(table: Table[WellOptions], column: Column) -> Iterator[np.ndarray]:
     """The first, second, ... lengths of cells such as "800; 1200"."""
-    column.read = True
     lists = [
         [cell] if is_number(cell) else re.split(r" ?[;|&] ?|(?<=\d) ?/ ?|, | and ", as_text(cell))
         for cell in column.cells
     ]
-    for position in range(min(max(map(len, lists)), 100)):
-        cells = [items[position] if position < len(items) else "" for items in lists]
-        yield table.measures(replace(column, cells=cells))
+    for position in reversed(
+        range(min(max(map(len, lists)), 100))
+    ):  # so that `check` shows the first
+        column.cells = [items[position] if position < len(items) else "" for items in lists]
+        yield table.measures(column)
 
 
 def _gives_head(part: WellRows) -> bool:
@@ -184,11 +207,8 @@ def _no_head(part: WellRows, placed: list[str]) -> Exception:
         return part.table.refuse(
             row, f"the wellhead's {role} is blank for {part.name}. Fill it in."
         )
-    return part.table.refuse(
-        None,
-        f"no column gives the wellhead's {role}. A well needs name, x, y, z (or easting, northing, "
-        f"elevation): add the column, or set {part.table.naming('YOUR HEADER', role)}.",
-    )
+    message = f"no column gives the wellhead's {role}. A well needs name, x, y and z: add it"
+    return part.table.refuse(None, message, meaning("YOUR HEADER", role))
 
 
 def _datum(parts: list[WellRows], ground: float) -> float:
@@ -221,22 +241,12 @@ def _depths(well: Well, part: WellRows, prefix: str, roles: tuple[str, ...] = AL
             continue
         column = next(c for c in part.table.columns if c.heading.role == prefix + role)
         shift = depth_shift(well, column, None)
-        if (
-            prefix
-            and (numbers < 0).all()
-            and not re.search("depth|md|vd|elev", folded(column.header))
-        ):
-            if role != "elevation":
-                part.table.warn(
-                    f"column {quoted(column.header)} is negative, so it is read as elevations."
-                )
+        vague = prefix and not re.search("depth|md|vd|elev", folded(column.header))
+        if vague and (numbers < 0).all() and role != "elevation":
+            part.table.warn(f"{quoted(column.header)} is negative, so it is read as elevations.")
             role = "elevation"
-        if role == "depth":
-            depths = numbers + shift
-        else:
-            depths = well.depths_at(
-                numbers if role == "elevation" else well.datum - numbers - shift
-            )
+        levels = numbers if role == "elevation" else well.datum - numbers - shift
+        depths = numbers + shift if role == "depth" else well.depths_at(levels)
         if not ((depths >= 0) & (depths < DEEPEST)).all():
             raise part.table.refuse(
                 int(part.rows[0]),
