@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -69,7 +70,7 @@ class Bench:
         return numbers(self.run_folder)
 
     def attempt_file(self, path):
-        return json.loads((self.run_folder / "iterations" / path).read_text())
+        return json.loads(kept_files(self.run_folder)[f"iterations/{path}"])
 
     def close(self):
         for process in self._started:
@@ -91,6 +92,27 @@ def numbers(folder):
         }
         for iteration in open_run(folder).iterations
     ]
+
+
+def kept_files(folder):
+    """The bytes of each file by its relative path, as if every archive had been unzipped."""
+    found = {}
+    for path in sorted(folder.rglob("packed-*.zip")):
+        with zipfile.ZipFile(path) as archive:
+            found |= {path.parent / name: archive.read(name) for name in archive.namelist()}
+    loose = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".zip")
+    found |= {path: path.read_bytes() for path in loose if path.suffix != ".partial"}
+    return {path.relative_to(folder).as_posix(): content for path, content in found.items()}
+
+
+def kept(folder, pattern):
+    return sorted(name for name in kept_files(folder) if Path(name).match(pattern))
+
+
+def unzip_all(folder):
+    for path in sorted(folder.rglob("packed-*.zip")):
+        shutil.unpack_archive(path, path.parent)
+        path.unlink()
 
 
 def wait_until(condition, seconds=120, pause=0.02):

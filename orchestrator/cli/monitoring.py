@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,19 +30,26 @@ def status(
     from orchestrator.store.run_folder import RunFolder
 
     folder = RunFolder.open(run)
-    shown = None
-    while True:
-        now = read_status(folder)
-        text = json.dumps(now) if as_json else "\n".join(_status_lines(run, now))
-        if text != shown:
-            clears = watch and not as_json and sys.stdout.isatty()
-            print(_CLEAR_SCREEN * clears + text, flush=True)
-            shown = text
-        if watch and now["state"] == "stopped":
-            raise typer.Exit(2 if folder.activity().get("bad_input") else 1)
-        if not watch or now["state"] != "running":
-            return
-        time.sleep(10 if folder.has_used_slurm else 2)
+    shown, was_running = None, False
+    with closing(folder.guard()) as guard:
+        while True:
+            try:
+                now = read_status(folder)
+            finally:
+                guard.check()
+            text = json.dumps(now) if as_json else "\n".join(_status_lines(run, now))
+            if text != shown:
+                clears = watch and not as_json and sys.stdout.isatty()
+                print(_CLEAR_SCREEN * clears + text, flush=True)
+                shown = text
+            if not watch or now["state"] != "running":
+                break
+            was_running = True
+            time.sleep(10 if folder.has_used_slurm else 2)
+    activity = folder.activity()
+    # A converged run that was seen to stop short was making a forecast.
+    if watch and (now["state"] == "stopped" or (was_running and "stopped" in activity)):
+        raise typer.Exit(activity.get("exit_code", 1))
 
 
 def _status_lines(run: Path, status: dict[str, Any]) -> list[str]:
@@ -116,7 +124,6 @@ def logs(
 ) -> None:
     """Print the controller's log, or those of particles."""
     from orchestrator.results import logs
-    from orchestrator.store.files import tail
     from orchestrator.store.run_folder import RunFolder
 
     folder = RunFolder.open(run)
@@ -128,7 +135,7 @@ def logs(
         for attempt in logs.follow_endings(folder, iteration, failed, is_over):
             print(logs.headline(folder, attempt), flush=True)
             for file in logs.log_files(folder, attempt)[-1:] if failed else ():
-                last_lines = tail(file).strip().splitlines()[-_LAST_LINES_OF_A_FAILURE:]
+                last_lines = logs.last_lines(file, _LAST_LINES_OF_A_FAILURE)
                 print(f"  ==> {folder.shown(file)} <==", *last_lines, sep="\n  ", end="\n\n")
     else:
         last_file = None
@@ -141,8 +148,7 @@ def logs(
             last_file = file
         print()
         for attempt in logs.chosen_attempts(folder, iteration, particle, failed):
-            print(logs.headline(folder, attempt))
-            print(f"  files: {', '.join(sorted(path.name for path in attempt.folder.iterdir()))}")
+            print(logs.headline(folder, attempt), *logs.file_list(folder, attempt), sep="\n  ")
 
 
 def cancel(run: RunPath) -> None:

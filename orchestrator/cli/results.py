@@ -1,6 +1,7 @@
 """report, export and forecast."""
 
 import logging
+import signal
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -38,6 +39,7 @@ def export(
     """Write CSV, VTU and NetCDF files to RUN/exports."""
     from orchestrator.results import open_run
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     if particle is not None:
         from orchestrator.results.particle_folder import write_particle
 

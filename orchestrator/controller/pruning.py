@@ -1,6 +1,5 @@
 """Deleting the simulator output that nothing will read again. Inputs and logs always stay."""
 
-import os
 from pathlib import Path
 
 from orchestrator.controller.preparing import NATURAL_STATE
@@ -24,13 +23,15 @@ def prune_states(
     needed = set()
     if following:
         prunable = set() if following_is_last else set(_successes(following))
-        for attempt in following.attempts():
-            plan = attempt.plan() if attempt not in prunable else None
-            if plan and (start := plan.stages[0].start_file):
-                needed.add(Path(os.path.normpath(attempt.folder / start)))
+        needed = {each.start_file() for each in following.attempts() if each not in prunable}
     for attempt in _successes(batch):
         if attempt.particle != best and attempt.output(NATURAL_STATE) not in needed:
             attempt.output(NATURAL_STATE).unlink(missing_ok=True)
+
+
+def states_of(batch: Batch) -> set[Path]:
+    """The natural states that the next ensemble may start from."""
+    return {attempt.output(NATURAL_STATE) for attempt in _successes(batch)}
 
 
 def _successes(batch: Batch) -> list[Attempt]:

@@ -15,6 +15,7 @@ from orchestrator.controller.breakdowns import Breakdowns
 from orchestrator.controller.preparing import ModelFiles, Start
 from orchestrator.controller.session import Session
 from orchestrator.errors import RunStopped
+from orchestrator.store import packing
 from orchestrator.store.attempt import Attempt, Outcome, Plan
 from orchestrator.store.batch import Batch
 from orchestrator.waiwera.output import Output, OutputError, open_output
@@ -91,6 +92,8 @@ class _Round:
 
     def _first_attempts(self) -> Iterator[Attempt]:
         batch = self._task.batch
+        if batch.summary() is None:  # a packed batch whose summary was deleted is done again
+            packing.unpack_all(batch.folder)
         latest = {each.particle: each for each in batch.attempts() if each.rescue == self._rescue}
         for particle in self._starts:
             self._session.stop_if_asked()

@@ -12,7 +12,7 @@ from orchestrator.jobs.executors import check_place
 from orchestrator.jobs.profile import Profile
 from orchestrator.problem import Problem, load_problem
 from orchestrator.store.files import read_json
-from orchestrator.store.run_folder import FORMAT, RunFolder
+from orchestrator.store.run_folder import RunFolder
 
 _DIFFERENCES_SHOWN = 5
 
@@ -28,7 +28,7 @@ def open_or_create(path: Path, problem: Problem, profile: Profile | None) -> Run
             "made": datetime.now(UTC).isoformat(),
         }
         run.create(about, lambda draft: problem.freeze(draft.problem_folder))
-        if run.about() == {"format": FORMAT, **about}:  # and not another controller's
+        if run.about()["made"] == about["made"]:  # and not another controller's
             return run
     run = RunFolder.open(path)
     if differences := frozen_problem(run).differences(problem):
@@ -42,7 +42,7 @@ def open_or_create(path: Path, problem: Problem, profile: Profile | None) -> Run
 
 
 def frozen_problem(run: RunFolder) -> Problem:
-    return load_problem(run.problem_folder)
+    return load_problem(run.unedited_problem(to_simulate=True))
 
 
 def profile_for(run: RunFolder, given: Profile | None) -> Profile:

@@ -4,8 +4,9 @@ import logging
 import os
 import signal
 import socket
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -13,14 +14,18 @@ from orchestrator.controller.signals import Interrupted, Signals
 from orchestrator.errors import InputError, RunStopped
 from orchestrator.jobs import controller_job, executors
 from orchestrator.jobs.driver import Driver
+from orchestrator.jobs.job_files import pack_job_files
 from orchestrator.jobs.profile import Profile
+from orchestrator.store.batch import Batch
 from orchestrator.store.files import write_json
+from orchestrator.store.guard import RunGone
 from orchestrator.store.run_folder import RunFolder
 
 logger = logging.getLogger(__name__)
 
 LOG_FORMAT = logging.Formatter("%(asctime)s  %(message)s", "%Y-%m-%d %H:%M:%S")
 ShowProgress = Callable[[str, int, int, int], None]  # label, done, failed, total
+_SECONDS_FOR_JOBS_TO_END = 15
 
 
 class Session:
@@ -29,6 +34,7 @@ class Session:
         self.profile = profile
         self.show_progress = show_progress
         self.signals = Signals()
+        self.guard = run.guard()
         self._driver: Driver | None = None
 
     @property
@@ -47,6 +53,7 @@ class Session:
 
     def stop_if_asked(self) -> None:
         self.signals.check()
+        self.guard.check()
         if self.run.cancel_requested:
             raise RunStopped("The run was cancelled.")
 
@@ -58,17 +65,41 @@ class Session:
         if driver:
             driver.close(abandon)
 
+    def pack(
+        self, batches: Iterable[Batch], spare: Collection[Path] = (), patience: float = 0.0
+    ) -> None:
+        """Pack these complete batches, and the files of jobs that end within `patience` s."""
+        if not (self.profile.pack and self.run.may_be_packed):
+            return
+        try:
+            for batch in batches:
+                batch.pack(spare)
+            pack_job_files(self.run, patience)
+        except OSError as error:
+            self.guard.check()
+            logger.warning("Warning: some files stay unpacked for now: %s.", error.strerror)
+
+    def finish(self) -> None:
+        """Pack all that is complete, but for what the jobs of the rest may start from."""
+        self.release_jobs()
+        batches = self.run.batches()
+        complete = [batch for batch in batches if batch.summary()]
+        attempts = (each for batch in batches if batch not in complete for each in batch.attempts())
+        starts = {file for attempt in attempts if (file := attempt.start_file())}
+        self.pack(complete, starts, _SECONDS_FOR_JOBS_TO_END)
+
 
 @contextmanager
 def controlling(
     run: RunFolder, profile: Profile, show_progress: ShowProgress = lambda *_: None
 ) -> Iterator[Session]:
-    """Whatever cuts the block short, short of a bug or bad input, comes out as RunStopped."""
+    """Whatever cuts the block short, but a bug, bad input or RunGone, comes out as RunStopped."""
     if not run.lock.acquire(patience=2.0):
         raise already_controlled(run)
-    session = Session(run, profile, show_progress)
     with ExitStack() as stack:
         stack.callback(run.lock.release)
+        session = Session(run, profile, show_progress)
+        stack.enter_context(closing(session.guard))
         stack.enter_context(_logging_to(run))
         # Results must not depend on how many threads summed them.
         stack.enter_context(threadpool_limits(limits=1))
@@ -81,9 +112,15 @@ def controlling(
                     # The run folder is sound at every instant, so any work may be cut short.
                     with session.signals.interrupting():
                         yield session
+                        session.finish()
                 finally:
-                    session.release_jobs(abandon=run.cancel_requested)
-        except (Interrupted, RunStopped, OSError, InputError) as error:
+                    session.release_jobs(abandon=session.guard.is_gone or run.cancel_requested)
+        except (Interrupted, Exception) as error:
+            if session.guard.is_gone:  # which may have caused any error at all
+                logger.info("%s", gone := RunGone(run.given_path), extra={"routine": True})
+                raise gone from None
+            if not isinstance(error, Interrupted | RunStopped | OSError | InputError):
+                raise
             why = _record_stop(session, error)
             raise error if isinstance(error, InputError) else RunStopped(why) from None
 
@@ -114,7 +151,8 @@ def _record_stop(session: Session, error: BaseException) -> str:
         why = f"Interrupted. {executors.fate_of_jobs(session.profile)}"
     logger.info("%s", why, extra={"routine": True})
     with suppress(OSError):
-        run.write_activity(stopped=why, requeued_job=own_job if requeues else None)
+        code = 2 if isinstance(error, InputError) else 1
+        run.write_activity(stopped=why, exit_code=code, requeued_job=own_job if requeues else None)
     if requeues and own_job and not controller_job.requeue(own_job):
         why = "The controller's job is near its time limit, and could not be requeued."
     return why

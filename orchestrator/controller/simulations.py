@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.controller.ensemble import Ensemble, summarise
 from orchestrator.controller.preparing import COLD, NATURAL_STATE
-from orchestrator.controller.pruning import prune_histories, prune_states
+from orchestrator.controller.pruning import prune_histories, prune_states, states_of
 from orchestrator.controller.rounds import Result, describe, run_round
 from orchestrator.controller.session import Session
 from orchestrator.controller.starts import Starts
@@ -65,6 +65,8 @@ class Simulations:
             prune_histories(batch)
         if self._prunes and index > 1:  # the prior's states stay, for its figures and for export
             prune_states(self._run.iteration(index - 1), batch, is_last)
+        before = [self._run.iteration(index - 1)] if index else []
+        self._session.pack([*before, batch], spare=() if is_last else states_of(batch))
 
     def finish(self, index: int) -> None:
         """Rerun a sample cold, since a convecting reservoir can have several steady states."""

@@ -8,6 +8,7 @@ from orchestrator.controller.preparing import COLD, NATURAL_STATE, Start
 from orchestrator.controller.rounds import Result
 from orchestrator.methods.randomness import Purpose, generator
 from orchestrator.problem import Problem
+from orchestrator.store import packing
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.waiwera.output import OutputError
@@ -105,7 +106,7 @@ class Starts:
         if file not in self._checked:
             label = f"iteration {index}, particle {attempt.particle}"
             try:
-                check_state(file)
+                check_state(packing.unpacked(file))
                 self._checked[file] = Start(label, file, self._settings.warm_first_step)
             except OutputError as error:
                 logger.warning(

@@ -1,6 +1,7 @@
 """Stopping a run from outside."""
 
 import time
+from contextlib import suppress
 
 from orchestrator.jobs import controller_job
 from orchestrator.store.run_folder import RunFolder
@@ -11,11 +12,16 @@ _PATIENCE_SECONDS = 60
 def cancel(run: RunFolder) -> tuple[bool, str]:
     """Whether all has stopped, and what to tell the user."""
     had_controller = run.lock.is_held()
-    run.request_cancel()
+    try:
+        run.request_cancel()
+    except OSError:
+        if had_controller:  # otherwise only Slurm has anything to stop
+            controller_job.cancel_jobs(run)
+            raise
     cancelled = controller_job.cancel_jobs(run)
     unfinished = [
         attempt
-        for batch in (*run.iterations(), run.cold_check, *run.forecasts())
+        for batch in run.batches()
         if batch.summary() is None
         for attempt in batch.attempts()
         if attempt.lock.is_held()
@@ -31,6 +37,7 @@ def cancel(run: RunFolder) -> tuple[bool, str]:
     jobs = sorted((cancelled or set()) | latecomers)
     if not (had_controller or unfinished or jobs):
         return True, "Nothing was running."
-    run.write_activity(stopped="The run was cancelled.")
+    with suppress(OSError):  # the disk may be full
+        run.write_activity(stopped="The run was cancelled.")
     listed = f" and its Slurm job(s) {', '.join(jobs)}" if jobs else ""
     return True, f"Stopped the run{listed}."

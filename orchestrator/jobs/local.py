@@ -20,6 +20,7 @@ from orchestrator.errors import RunStopped
 from orchestrator.jobs.controller_job import cancel_jobs
 from orchestrator.jobs.environment import job_environment
 from orchestrator.jobs.interpreter import PYTHON
+from orchestrator.jobs.job_files import LOCAL_LOCK
 from orchestrator.jobs.profile import Profile
 from orchestrator.jobs.worker import READY, work
 from orchestrator.store.attempt import Attempt
@@ -48,7 +49,7 @@ class LocalDriver:
             run.jobs_folder / f"local-{time.strftime('%y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}"
         )
         self._queue = self._folder / "queue.txt"
-        self._alive = Lock(self._folder / "controller.lock")
+        self._alive = Lock(self._folder / LOCAL_LOCK)
         self._workers: dict[int, Path] = {}  # process id -> log
         self._waiting: list[Attempt] = []  # in the order that workers take them
         self._taken: list[Attempt] = []

@@ -92,6 +92,7 @@ class Profile(Settings):
     ] = ()
     max_running: Count | None = None
     keep: Literal["needed", "all"] = "needed"
+    pack: bool = True
     report: bool = True
     cluster_retries: Annotated[int, Field(ge=0, le=100)] = 2
 

@@ -28,6 +28,7 @@ from orchestrator.jobs.slurm_waits import Waits, others_than_controller
 from orchestrator.jobs.wrapper import run_element
 from orchestrator.store.attempt import Attempt, Plan
 from orchestrator.store.files import tail
+from orchestrator.store.guard import check_guards
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.waiwera.verdict import OUT_OF_MEMORY, Failure, Reason, gist
 
@@ -158,6 +159,7 @@ class SlurmDriver:
 
     def _check_queue(self) -> None:
         users = slurm_commands.queue()
+        check_guards()  # a new run in this place gives its jobs the same prefix
         now = time.monotonic()
         gap = max(_SHORTEST_QUEUE_GAP, (now - self._last_submission) / 2)
         self._next_queue_check = now + min(gap, self._profile.poll_interval)

@@ -16,6 +16,7 @@ from orchestrator.jobs.process import Program, Simulation
 from orchestrator.jobs.profile import Profile
 from orchestrator.store.attempt import Attempt, Outcome, Plan, Stage
 from orchestrator.store.files import replacing, tail
+from orchestrator.store.guard import RunGone
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.waiwera.log import Log
 from orchestrator.waiwera.output import OutputError
@@ -53,6 +54,9 @@ class Wrapper:
         self._built_in = BuiltIn()
         self._patience = _SECONDS_FOR_LATE_FILES[profile.executor]
         job = submitit.JobEnvironment()
+        self._guard = run.guard()
+        if not job.paths.folder.is_dir():  # the run was replaced as this job started
+            raise RunGone(run.path)
         self._job = {
             "id": job.job_id,
             "host": socket.gethostname(),
@@ -70,7 +74,7 @@ class Wrapper:
 
     @property
     def must_stop(self) -> bool:
-        return self._was_signalled or self.run.cancel_requested
+        return self._was_signalled or self._guard.is_gone or self.run.cancel_requested
 
     def take(self, attempt: Attempt) -> None:
         attempt.write_job(self._job)

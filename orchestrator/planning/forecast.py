@@ -23,6 +23,7 @@ from orchestrator.observe.sampler import RequiredOutput
 from orchestrator.observe.sources import SourceFinder, mesh_axes
 from orchestrator.problem import Problem, Scenario
 from orchestrator.problem.scenarios import STAGE
+from orchestrator.store import packing
 from orchestrator.store.arrays import read_particles, writing_results
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.batch import Batch
@@ -157,7 +158,7 @@ class Forecast:
             particle = record["particle"]
             file = Attempt.at(last.folder / record["attempt"]).output(self._start)
             try:
-                check_state(file)
+                check_state(packing.unpacked(file))
             except OutputError as error:
                 raise InputError(
                     f"{self._run.shown(file.parent)}: {error}, and the forecast starts from it. "

@@ -19,7 +19,6 @@ from orchestrator.results.spread import STATISTICS
 from orchestrator.results.study import TEMPERATURE, Study
 from orchestrator.results.table import Table, as_csv
 from orchestrator.results.tables import plan_tables
-from orchestrator.store.files import replacing
 
 
 def write_exports(run: Run) -> list[Path]:
@@ -30,16 +29,20 @@ def write_exports(run: Run) -> list[Path]:
             "See `geoeki status`."
         )
     study = Study(run)
-    folder.exports_folder.mkdir(exist_ok=True)
-    written = []
-    for name, write in (("cells.vtu", _write_cells), ("ensemble.nc", write_netcdf)):
-        written.append(folder.exports_folder / name)
-        with replacing(written[-1]) as partial:
-            write(study, partial)
-    for name, make in (plan_tables(study) | {"block-model": lambda: _block_model(study)}).items():
-        written.append(folder.exports_folder / f"{name}.csv")
-        with replacing(written[-1]) as partial:
-            partial.write_bytes(as_csv(make()))
+    with folder.drafting_exports() as drafts:
+        _write_cells(study, drafts / "cells.vtu")
+        try:
+            write_netcdf(study, drafts / "ensemble.nc")
+        except RuntimeError as error:  # the library does not pass on the system's reason
+            file = folder.shown(folder.exports_folder / "ensemble.nc")
+            raise OSError(f"{file} cannot be written ({error}). Check the free space") from None
+        tables = plan_tables(study) | {"block-model": lambda: _block_model(study)}
+        for name, make in tables.items():
+            (drafts / f"{name}.csv").write_bytes(as_csv(make()))
+        # Only now that all are whole, so that a failure leaves the last export as it was.
+        written = [
+            file.replace(folder.exports_folder / file.name) for file in sorted(drafts.iterdir())
+        ]
     return [folder.shown(path) for path in written]
 
 

@@ -1,11 +1,14 @@
 """Finding a run's logs, and following them as they grow."""
 
+import shlex
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from orchestrator.errors import InputError
 from orchestrator.jobs import controller_job
+from orchestrator.store import packing
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.run_folder import RunFolder
 
@@ -98,7 +101,24 @@ def log_files(run: RunFolder, attempt: Attempt) -> list[Path]:
     files = [run.path / job["log"]] if job else []
     for stage in plan.stages if plan else ():
         files += [attempt.console(stage.name), attempt.log(stage.name)]
-    return [file for file in files if file.is_file() and file.stat().st_size]
+    return [file for file in files if packing.size(file)]
+
+
+def last_lines(path: Path, count: int) -> list[str]:
+    with packing.opened(path) as file:
+        lines = deque(filter(bytes.strip, file), maxlen=count)
+    return [line.decode(errors="replace").rstrip() for line in lines]
+
+
+def file_list(run: RunFolder, attempt: Attempt) -> list[str]:
+    """Lines that name an attempt's files, and say how to get those that are packed."""
+    names = sorted(packing.file_names(attempt.folder))
+    places = (packing.location(attempt.folder / name).parent for name in names)
+    lines = [f"files: {', '.join(names)}"]
+    for archive in sorted({run.shown(place.parent) for place in places if place != attempt.folder}):
+        words = ["unzip", "-n", archive, f"{attempt.folder.name}/*", "-d", archive.parent]
+        lines.append(f"to unpack: {shlex.join(map(str, words))}")
+    return lines
 
 
 def follow(
@@ -109,7 +129,7 @@ def follow(
     while True:
         was_over = is_over()
         for path in files():
-            with path.open("rb") as file:
+            with packing.opened(path) as file:
                 file.seek(offsets.get(path, 0))
                 text = file.read()
             if not was_over:

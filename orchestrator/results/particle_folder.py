@@ -2,13 +2,13 @@
 
 import filecmp
 import shutil
-import tempfile
 from pathlib import Path
 
 from orchestrator.controller.preparing import COLD, ModelFiles, Start, prepare
 from orchestrator.errors import InputError
 from orchestrator.problem import Problem
 from orchestrator.results.run import Run
+from orchestrator.store import packing
 from orchestrator.store.arrays import read_particles
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.batch import Batch
@@ -34,12 +34,11 @@ def write_particle(run: Run, particle: int, index: int | None = None) -> tuple[P
     problem = run.problem
     values = problem.values(particles[particle])
     models = {stage: problem.render(stage, values) for stage in problem.stages}
-    start, notes = _history(problem, batches[index], particle)
     target = folder.exports_folder / f"iteration-{index:02d}-particle-{particle:03d}"
-    folder.exports_folder.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".", dir=folder.exports_folder) as scratch:
-        draft = Attempt(Path(scratch), particle)
+    with folder.drafting_exports() as drafts:
+        draft = Attempt(drafts, particle)
         draft.folder.mkdir()
+        start, notes = _history(problem, batches[index], particle, drafts / "state.h5")
         mesh = shutil.copyfile(problem.mesh_file, draft.folder / f"mesh{problem.mesh_file.suffix}")
         state = start.file or problem.start_file
         state = state and shutil.copyfile(state, draft.folder / "start.h5")
@@ -66,8 +65,8 @@ def _first_difference(draft: Path, target: Path) -> str | None:
     return next(iter(different + missing), None)
 
 
-def _history(problem: Problem, batch: Batch, particle: int) -> tuple[Start, list[str]]:
-    """What the run started this particle from, if that is still there."""
+def _history(problem: Problem, batch: Batch, particle: int, state: Path) -> tuple[Start, list[str]]:
+    """What the run started this particle from, copied to `state` if it is still there."""
     attempt = deciding_attempts(batch).get(particle)
     if attempt is None or (plan := attempt.plan()) is None:
         return COLD, ["The run has not simulated it yet. It starts cold."]
@@ -76,10 +75,9 @@ def _history(problem: Problem, batch: Batch, particle: int) -> tuple[Start, list
         notes.append(f"In the run it failed ({outcome.stage} {outcome.reason}): {outcome.detail}.")
     if plan.start.startswith(COLD.label):
         return COLD, [*notes, "It starts cold, as it did in the run."]
-    state = (attempt.folder / str(plan.stages[0].start_file)).resolve()
     try:
-        check_state(state)
-    except OutputError:
+        check_state(packing.copy(attempt.start_file() or state, state))
+    except (OutputError, FileNotFoundError):
         notes.append(
             f"It starts cold, because its start in the run, the state of {plan.start}, is no "
             "longer kept. If it has several steady states, it may find another."

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from orchestrator.jobs import controller_job
+from orchestrator.store import packing
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.batch import Batch
 from orchestrator.store.run_folder import RunFolder
@@ -34,7 +35,10 @@ def read_status(run: RunFolder) -> dict[str, Any]:
         state, message = "running", "Its controller was queued, and Slurm does not answer just now."
     else:
         state = "stopped"
-        message = activity.get("stopped") or "Its controller is gone, or has not started."
+        unsaid = "Its controller is gone, or has not started."
+        message = activity.get(
+            "stopped", "The run was cancelled." if run.cancel_requested else unsaid
+        )
     live_jobs = None if jobs is None else set(jobs)
     iterations = [
         {
@@ -100,7 +104,6 @@ def _progress(run: RunFolder, batch: Batch, live_jobs: set[str] | None) -> dict[
 
 def _failure(run: RunFolder, batch: Batch, record: dict[str, Any]) -> dict[str, Any]:
     attempt = Attempt.at(batch.folder / record["attempt"])
-    files = (attempt.log(record["stage"]), attempt.console(record["stage"]))
-    log = next((file for file in files if file.exists()), attempt.folder)
+    log = packing.location(attempt.telling_file(record["stage"]))
     shown = {key: record[key] for key in ("particle", "stage", "reason", "detail")}
     return shown | {"log": str(run.shown(log))}

@@ -169,7 +169,7 @@ class StoredRun:
 
     @cached_property
     def problem(self) -> Problem:
-        return load_problem(self._folder.problem_folder)
+        return load_problem(self._folder.unedited_problem())
 
     def coverage(self) -> float | None:
         """The share of true log-permeabilities in the last ensemble's central 95 %."""

@@ -1,10 +1,13 @@
 """The folder of one try at one particle's simulations. An attempt is run at most once."""
 
+import json
+import os
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from orchestrator.store import packing
 from orchestrator.store.files import read_json_if_whole, write_json
 from orchestrator.store.lock import Lock
 from orchestrator.waiwera.run_control import Goal
@@ -79,12 +82,29 @@ class Attempt:
     def console(self, stage: str) -> Path:
         return self.folder / f"{stage}.out"
 
+    def telling_file(self, stage: str) -> Path:
+        """The file to read first about a stage that failed."""
+        files = (self.log(stage), self.console(stage))
+        return next((f for f in files if packing.size(f) is not None), self.folder / "plan.json")
+
+    def start_file(self) -> Path | None:
+        """The file that its first stage starts from."""
+        name = (plan := self.plan()) and plan.stages[0].start_file
+        return Path(os.path.normpath(self.folder / name)) if name else None
+
+    def _record(self, name: str) -> Any:
+        """None if it is missing or damaged, since an attempt can be made again."""
+        try:
+            return json.loads(packing.read(self.folder / name))
+        except (FileNotFoundError, json.JSONDecodeError, UnicodeError):
+            return None
+
     def write_plan(self, plan: Plan) -> None:
         """Written after the inputs: an attempt without a plan was never offered to a job."""
         write_json(self.folder / "plan.json", asdict(plan), durable=False)
 
     def plan(self) -> Plan | None:
-        if (saved := read_json_if_whole(self.folder / "plan.json")) is None:
+        if (saved := self._record("plan.json")) is None:
             return None
         stages = []
         for stage in saved["stages"]:
@@ -103,17 +123,17 @@ class Attempt:
 
     def job(self) -> dict[str, Any] | None:
         """The id, host and log (relative to the run) of the job that took this attempt."""
-        return read_json_if_whole(self.folder / "job.json")
+        return self._record("job.json")
 
     @property
     def was_taken(self) -> bool:
-        return (self.folder / "job.json").exists()
+        return packing.size(self.folder / "job.json") is not None
 
     def write_outcome(self, outcome: Outcome) -> None:
         write_json(self.folder / f"{outcome.stage}.outcome.json", asdict(outcome), durable=False)
 
     def stage_outcome(self, stage: str) -> Outcome | None:
-        saved = read_json_if_whole(self.folder / f"{stage}.outcome.json")
+        saved = self._record(f"{stage}.outcome.json")
         return saved and Outcome(**saved | {"reason": saved["reason"] and Reason(saved["reason"])})
 
     def outcomes(self, plan: Plan) -> list[Outcome]:

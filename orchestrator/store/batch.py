@@ -1,10 +1,12 @@
 """The folder of one set of simulations: an iteration, the cold check or a forecast."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from orchestrator.store import packing
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.files import DamagedFile, read_json, write_json
 from orchestrator.store.records import Step, Summary
@@ -67,9 +69,16 @@ class Batch:
 
     def attempts(self) -> list[Attempt]:
         """By particle, and for each particle in the order they were made."""
-        if not self.folder.is_dir():
-            return []
-        found = [
-            Attempt.at(path) for path in self.folder.iterdir() if _ATTEMPT_NAME.fullmatch(path.name)
-        ]
+        names = filter(_ATTEMPT_NAME.fullmatch, packing.folder_names(self.folder))
+        found = [Attempt.at(self.folder / name) for name in names]
         return sorted(found, key=lambda attempt: (attempt.particle, attempt.rescue, attempt.number))
+
+    def pack(self, spare: Collection[Path] = ()) -> None:
+        """Pack a complete batch's attempts, but for `spare` and the log of each failed particle."""
+        if folders := [p for p in self.folder.iterdir() if _ATTEMPT_NAME.fullmatch(p.name)]:
+            logs = {
+                Attempt.at(self.folder / each["attempt"]).telling_file(each["stage"])
+                for each in self.saved_summary["particles"]
+                if each["reason"]
+            }
+            packing.pack(self.folder, folders, logs.union(spare))

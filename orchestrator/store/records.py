@@ -10,6 +10,7 @@ class About(TypedDict):
     problem: str
     version: str
     made: str
+    problem_files: NotRequired[dict[str, str]]  # their SHA-256, since format 2
 
 
 class Activity(TypedDict, total=False):

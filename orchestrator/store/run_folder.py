@@ -4,17 +4,21 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Unpack
 
 from orchestrator.errors import InputError
+from orchestrator.store import frozen
 from orchestrator.store.batch import Batch
 from orchestrator.store.files import read_json, read_json_if_whole, write_json
+from orchestrator.store.guard import Guard
 from orchestrator.store.lock import Lock
 from orchestrator.store.records import About, Activity
 
-FORMAT = 1
+FORMAT = 2
+_SECONDS_FOR_ANOTHER_EXPORT = 600
 
 
 class RunFolder:
@@ -34,6 +38,7 @@ class RunFolder:
         self.cold_check = Batch(self.path / "cold-check", "cold check")
         self.single = Batch(self.path / "single", "simulation")
         self._cancel_file = self.path / "cancel"
+        self._spare_file = self.path / "not-cancelled"
         self._activity_file = self.path / "activity.json"
         self._about_file = self.path / "run.json"
 
@@ -50,9 +55,9 @@ class RunFolder:
                 "Give the folder that `geoeki run` wrote, such as runs/slice."
             )
         about = run.about()
-        if not isinstance(about, dict) or about.get("format") != FORMAT:
+        if not isinstance(about, dict) or about.get("format") not in range(1, FORMAT + 1):
             raise InputError(
-                f"{path}: run.json is not of format {FORMAT}, the newest that this geoeki reads. "
+                f"{path}: run.json is not of format 1 to {FORMAT}, which this geoeki reads. "
                 "Upgrade geoeki."
             )
         return run
@@ -74,7 +79,8 @@ class RunFolder:
             draft = RunFolder(scratch / "run")
             draft.path.mkdir()
             fill(draft)
-            write_json(draft._about_file, {"format": FORMAT, **about})
+            files = frozen.checksums(draft.problem_folder)
+            write_json(draft._about_file, {"format": FORMAT, **about, "problem_files": files})
             self._move_in(draft)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
@@ -93,6 +99,23 @@ class RunFolder:
     def about(self) -> About:
         return read_json(self._about_file)
 
+    def unedited_problem(self, to_simulate: bool = False) -> Path:
+        """The frozen problem's folder. Raises InputError if a file in it has changed."""
+        about, shown = self.about(), self.shown(self.problem_folder)
+        frozen.require_unedited(self.problem_folder, about, shown)
+        if to_simulate and about["format"] == 1:
+            frozen.require_none_newer(self.problem_folder, about, self._about_file, shown)
+        return self.problem_folder
+
+    @property
+    def may_be_packed(self) -> bool:
+        """A run keeps its format, so that whatever could read it still can."""
+        return self.exists and self.about()["format"] > 1
+
+    def guard(self) -> Guard:
+        """From now on, this process cannot write here if the run is removed or moved."""
+        return Guard(self.path, self._about_file if self.exists else self.path)
+
     @property
     def job_prefix(self) -> str:
         """Begins the name of each of this run's jobs. A copy of the folder gets its own."""
@@ -100,7 +123,9 @@ class RunFolder:
 
     @property
     def has_used_slurm(self) -> bool:
-        return self.controller_script.exists() or any(self.jobs_folder.glob(f"{self.job_prefix}*"))
+        last_used = (read_json_if_whole(self.profile_file) or {}).get("executor") == "slurm"
+        arrays = self.jobs_folder.glob(f"{self.job_prefix}*")
+        return last_used or self.controller_script.exists() or any(arrays)
 
     def iteration(self, index: int) -> Batch:
         return Batch(self.path / "iterations" / f"{index:02d}", f"iteration {index}")
@@ -119,6 +144,9 @@ class RunFolder:
         steps = sorted(self.path.glob("forecasts/*/step.json"))
         return [self.forecast(step.parent.name) for step in steps]
 
+    def batches(self) -> list[Batch]:
+        return [*self.iterations(), self.cold_check, *self.forecasts()]
+
     @property
     def has_converged(self) -> bool:
         return self.cold_check.summary() is not None
@@ -132,14 +160,33 @@ class RunFolder:
 
     def request_cancel(self) -> None:
         """The controller and every job wrapper watch for this."""
-        self._cancel_file.touch()
+        try:
+            self._spare_file.rename(self._cancel_file)  # which needs no room on the disk
+        except FileNotFoundError:
+            self._cancel_file.touch()
 
     def clear_cancel(self) -> None:
         self._cancel_file.unlink(missing_ok=True)
+        self._spare_file.touch()
 
     @property
     def cancel_requested(self) -> bool:
         return self._cancel_file.exists()
+
+    @contextmanager
+    def drafting_exports(self) -> Iterator[Path]:
+        """An empty folder among the exports, from which to move files once they are whole."""
+        lock, drafts = Lock(self.path / "export.lock"), self.exports_folder / ".partial"
+        if not lock.acquire(patience=_SECONDS_FOR_ANOTHER_EXPORT):
+            raise InputError(f"{self.given_path}: another export is under way. Try again later.")
+        try:
+            shutil.rmtree(drafts, ignore_errors=True)  # of an export that was killed
+            self.exports_folder.mkdir(exist_ok=True)
+            drafts.mkdir()
+            yield drafts
+        finally:
+            shutil.rmtree(drafts, ignore_errors=True)
+            lock.release()
 
     def write_proven_launch(self, launch: dict[str, Any]) -> None:
         """The part of a profile that was last seen to start a simulation."""

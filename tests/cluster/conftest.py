@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from bench import Bench, wait_until
+from bench import Bench, kept_files, wait_until
 
 SCRIPT = Path(__file__).parents[2] / "slurm" / "test-cluster.sh"
 _SHORT = "PartitionName=short Nodes=n1,n2 MaxTime=2"
@@ -75,11 +75,12 @@ class ClusterBench(Bench):
 
     def arrays(self):
         """Each submitted script's --array, oldest first; None for a plain job."""
-        scripts = sorted(
-            self.run_folder.glob("jobs/*/*_submission.sh"),
-            key=lambda path: int(path.name.split("_")[0]),
-        )
-        found = [path.read_text().partition("--array=")[2].split("\n")[0] for path in scripts]
+        scripts = {
+            int(Path(name).name.split("_")[0]): content.decode()
+            for name, content in kept_files(self.run_folder).items()
+            if name.endswith("_submission.sh")
+        }
+        found = [scripts[job].partition("--array=")[2].split("\n")[0] for job in sorted(scripts)]
         return [array or None for array in found]
 
     def wait_for_the_end(self):

@@ -32,6 +32,7 @@ def test_an_inversion_through_submit_gives_the_local_runs_numbers(on_cluster):
     on_cluster.wait_for_the_end()
     on_cluster.geoeki("run", "tiny", "--out", "local")
     assert numbers(folder) == numbers(on_cluster.folder / "local")
+    assert {path.suffix for path in (folder / "jobs").iterdir()} == {".zip"}
 
     scenario = {"source": [{"name": "W1", "cell": 9, "rate": -0.02}], "time": {"stop": 1.0}}
     (on_cluster.folder / "later.json").write_text(json.dumps(scenario))

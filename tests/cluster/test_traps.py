@@ -1,6 +1,7 @@
 """Ways in which a run could wait for ever, or leave jobs behind. Each ends with an empty queue."""
 
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -180,3 +181,19 @@ def test_a_suspended_job_keeps_its_time(on_cluster):
     on_cluster.simulator.open_gate()
     assert json.loads(on_cluster.finish(process))["base_run"]["core_hours"] < 8 / 3600
     on_cluster.wait_for_an_empty_queue()
+
+
+@pytest.mark.parametrize("how", ["removed", "moved"])
+def test_the_controller_and_jobs_of_a_run_that_has_gone_leave_the_queue(on_cluster, how):
+    on_cluster.profile(max_running=1)
+    on_cluster.simulator.fail({"natural": "hang"})
+    on_cluster.geoeki(*SUBMIT)
+    wait_until(on_cluster.simulator.calls)
+    assert len(on_cluster.queue()) == 7
+    if how == "moved":
+        on_cluster.run_folder.rename(on_cluster.folder / "moved")
+    else:
+        shutil.rmtree(on_cluster.run_folder)
+    wait_until(lambda: not on_cluster.queue(), seconds=60, pause=0.5)
+    assert len(on_cluster.simulator.calls()) == 1
+    assert not on_cluster.run_folder.exists()

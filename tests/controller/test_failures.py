@@ -104,7 +104,7 @@ def test_a_killed_worker_and_a_late_file_change_no_number(bench, undisturbed):
         "iterations/01/002.2/production"
     ]
     assert bench.status()["iterations"][1]["cluster_failures"] == {"lost": 1}
-    assert "runs/tiny/iterations/01/002/production.yaml" in bench.geoeki("status", "runs/tiny")
+    assert "iterations/01/packed-1.zip/002/production.yaml" in bench.geoeki("status", "runs/tiny")
 
 
 @pytest.mark.slow

@@ -1,10 +1,11 @@
 """The loop, through the command line."""
 
 import json
+import os
 
 import numpy as np
 import pytest
-from bench import numbers
+from bench import kept, kept_files, numbers
 
 from orchestrator import eki, open_run
 from orchestrator.methods.randomness import Purpose, generator
@@ -42,22 +43,22 @@ def test_status_gives_each_iteration_as_the_run_stored_it(undisturbed):
 def test_the_files_that_made_a_particle_can_be_reached(undisturbed):
     last = open_run(undisturbed.run_folder).iterations[-1]
     output = undisturbed.geoeki("logs", "runs/tiny", "--particle", 4)
-    folder = undisturbed.run_folder / "iterations" / f"{last.index:02d}" / "004"
+    folder, files = f"iterations/{last.index:02d}/004", kept_files(undisturbed.run_folder)
     assert f"[start: {last.starts[4]}] succeeded" in output
     assert "production.yaml <==" in output
     assert "natural_state.h5" in output
-    model = json.loads((folder / "natural_state.json").read_text())
-    assert (folder / model["initial"]["filename"]).is_file()
-    assert (folder / model["mesh"]["filename"]).is_file()
+    model = json.loads(files[f"{folder}/natural_state.json"])
+    for key in ("initial", "mesh"):
+        assert os.path.normpath(f"{folder}/{model[key]['filename']}") in files
 
 
 def test_pruning_keeps_the_last_ensemble_whole_and_every_input_and_log(undisturbed):
     first, *middle, last = sorted((undisturbed.run_folder / "iterations").iterdir())
-    assert len(list(last.glob("*/*.h5"))) == 12
-    assert {path.name for path in first.glob("*/*.h5")} == {"natural_state.h5"}
+    assert len(kept(last, "*/*.h5")) == 12
+    assert kept(first, "*/*.h5") == [f"00{at}/natural_state.h5" for at in range(6)]
     for folder in middle:
-        assert len(list(folder.glob("*/*.h5"))) == 1  # the shared start
-        assert len(list(folder.glob("*/*.yaml"))) == len(list(folder.glob("*/*.out"))) == 12
+        assert len(kept(folder, "*/*.h5")) == 1  # the shared start
+        assert len(kept(folder, "*/*.yaml")) == len(kept(folder, "*/*.out")) == 12
 
 
 def test_the_built_in_simulator_gives_the_same_numbers_with_any_number_of_workers(bench):
@@ -101,7 +102,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(bench, arguments, message):
 
 def test_a_run_from_a_later_release_is_refused(bench):
     bench.run_folder.mkdir(parents=True)
-    (bench.run_folder / "run.json").write_text('{"format": 2}')
+    (bench.run_folder / "run.json").write_text('{"format": 3}')
     assert "Upgrade geoeki" in bench.geoeki("resume", "runs/tiny", code=2)
 
 

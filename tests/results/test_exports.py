@@ -1,5 +1,6 @@
 import contextlib
 import json
+import resource
 import shutil
 import subprocess
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
+from bench import unzip_all
 
 from orchestrator import InputError, open_run
 from orchestrator.cli.results import export
@@ -110,6 +112,7 @@ def test_real_waiwera_runs_a_particles_folder(copied, waiwera):
 
 @pytest.mark.slow
 def test_a_particle_whose_start_was_pruned_starts_cold_and_says_so(copied, capsys):
+    unzip_all(copied.run_folder)
     for state in copied.run_folder.glob("iterations/*/*/*.h5"):
         state.unlink()
     export(copied.run_folder, particle=0, iteration=1)
@@ -141,6 +144,25 @@ def test_an_edited_particle_folder_is_not_overwritten(copied):
 def test_a_wrong_choice_is_refused(simulated, options, message):
     with pytest.raises(InputError, match=message):
         export(simulated.run_folder, **options)
+
+
+@pytest.mark.parametrize("particle", [None, 1])
+def test_an_export_that_fails_leaves_the_last_one_as_it_was(copied, particle):
+    def contents():
+        return {path: path.is_file() and path.read_bytes() for path in exports.rglob("*")}
+
+    exports = copied.run_folder / "exports"
+    export(copied.run_folder)
+    for file in exports.iterdir():
+        file.write_text("the last export")
+    before = contents()
+    for size in (2_000,) if particle else (2_000, 60_000):  # the last fails only NetCDF
+        process = copied.start(
+            *("export", "runs/tiny", *(["--particle", particle] if particle else [])),
+            preexec_fn=lambda size=size: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        )
+        assert "Error: " in copied.finish(process, code=1)
+        assert contents() == before
 
 
 def test_a_run_with_nothing_finished_has_nothing_to_export(made_up):

@@ -4,6 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 import tomlkit
+from bench import kept, unzip_all
 
 from orchestrator import InputError, open_run
 from orchestrator.cli import results
@@ -35,7 +36,8 @@ def test_each_particle_goes_on_from_its_own_state(copied, start, moment):
     np.testing.assert_allclose(after.values[:, 0], before.values[:, moment], rtol=1e-12)
     assert after.axis[-1] == 8 * 7 * 86400
     np.testing.assert_allclose(curve(run.forecasts["more"], "W2", "rate").values, 0.02)
-    assert not list(copied.run_folder.glob("forecasts/*/*/*.h5"))
+    assert not kept(copied.run_folder, "forecasts/*/*/*.h5")
+    assert not list(copied.run_folder.glob("*/*/00*"))  # all is packed again
     (batch,) = read_status(RunFolder(copied.run_folder))["other_batches"][-1:]
     assert (batch["name"], batch["succeeded"], batch["queued"]) == ("forecast more", 6, 0)
 
@@ -53,7 +55,7 @@ def test_particles_that_cannot_sustain_a_scenario_are_counted_everywhere(copied,
         assert "rest on the 4 that survived" in text
     assert "figure-forecast-more.W1" in page
     assert "P10 is the low value" in page
-    assert len(list(copied.run_folder.glob("forecasts/*/*/*.h5"))) == 6
+    assert len(kept(copied.run_folder, "forecasts/*/*/*.h5")) == 6
 
     results.export(copied.run_folder)
     made, folder = open_run(copied.run_folder).forecasts["more"], copied.run_folder / "exports"
@@ -79,6 +81,8 @@ def test_the_same_command_resumes_and_runs_only_what_is_missing(copied):
     copied.profile(command=None, max_running=1, keep="all")
     whole = curve(forecast(copied).forecasts["more"], "W1", "pressure").values
     folder = copied.run_folder / "forecasts" / "more"
+    unzip_all(folder)
+    copied.profile(command=None, max_running=1, keep="all", pack=False)
     for name in ("summary.json", "003/forecast.outcome.json", "003/forecast.yaml"):
         (folder / name).unlink()
     assert open_run(copied.run_folder).forecasts == {}
@@ -128,6 +132,7 @@ def test_a_forecast_that_only_timed_out_goes_on_under_a_better_profile(copied):
 def test_a_forecast_that_cannot_start_is_refused_and_writes_nothing(copied):
     with pytest.raises(InputError, match='Did you mean "natural_state"'):
         forecast(copied, start="natural")
+    unzip_all(copied.run_folder)
     max(copied.run_folder.glob("iterations/*/002/production.h5")).write_text("damaged")
     with pytest.raises(InputError, match=r"production\.h5 is not valid HDF5.*--particle 2"):
         forecast(copied)

@@ -52,3 +52,26 @@ def test_format_1_resumes_with_the_same_random_numbers(bench, stored):
     after = [each.particles for each in open_run(stored).iterations]
     assert after[1] == pytest.approx(before[1])
     assert after[2] == pytest.approx(before[2], abs=1e-3)  # by way of new simulations
+    assert json.loads((stored / "run.json").read_text())["format"] == 1
+    assert not list(stored.rglob("*.zip"))
+
+
+@pytest.mark.slow
+def test_format_1_interrupted_among_its_simulations_resumes_unless_it_was_edited(bench, stored):
+    before = open_run(stored).iterations[-1].predictions
+    last = stored / "iterations" / "02"
+    for folder in (stored / "cold-check", stored / "forecasts", last / "003"):
+        shutil.rmtree(folder)
+    for name in (
+        "summary.json",
+        "results.npz",
+        "002/production.outcome.json",
+        "002/production.yaml",
+    ):
+        (last / name).unlink()
+    (stored / "problem" / "wells.csv").touch()
+    assert "problem/wells.csv is newer than the run" in bench.geoeki("resume", stored, code=2)
+    (stored / "run.json").touch()
+    bench.geoeki("resume", stored)
+    assert open_run(stored).iterations[-1].predictions == pytest.approx(before, rel=1e-4)
+    assert sorted(path.name for path in last.glob("0*")) == ["000", "001", "002", "002.2", "003"]
