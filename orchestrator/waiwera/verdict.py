@@ -11,6 +11,7 @@ from pathlib import Path
 
 from orchestrator.waiwera.log import Complaint, Log
 from orchestrator.waiwera.output import OutputError
+from orchestrator.waiwera.plausibility import absurdity
 from orchestrator.waiwera.run_control import Goal
 from orchestrator.waiwera.states import check_state
 
@@ -151,6 +152,8 @@ def _unfinished(log: Log, console: str, exit_code: int) -> Failure:
 
 
 def _check_output(output: Path, log: Log, goal: Goal) -> Failure | None:
+    if absurd := absurdity(output):
+        return Failure(Reason.IMPLAUSIBLE, absurd)
     try:
         last = check_state(output)[-1]
     except OutputError as error:
