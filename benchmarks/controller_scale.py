@@ -18,10 +18,10 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from stand_in import StandIn
 
 from orchestrator import load_problem
-from orchestrator.controller.loop import Loop
+from orchestrator.controller.evidence import fitted_data
+from orchestrator.controller.inversion import make_loop
 from orchestrator.controller.runs import frozen_problem, open_or_create
 from orchestrator.controller.session import controlling
-from orchestrator.controller.simulations import Simulations
 from orchestrator.jobs.profile import Profile
 from orchestrator.methods.kalman import Kalman
 
@@ -38,10 +38,8 @@ def measure(folder: Path, particles: int) -> None:
     profile = Profile(command=StandIn(folder / "kit", problem).command)
     before, cpu, wall = peak_megabytes(), time.process_time(), time.monotonic()
     with controlling(run, profile) as session:
-        rows = problem.observations
-        method = Kalman(problem.prior.size, rows.value, rows.noise, problem.eki)
-        loop = Loop(run, method, Simulations(session, problem), rows.fitted)
-        loop.begin(0, method.first())
+        loop = make_loop(session, problem)
+        loop.begin(0, Kalman(problem.prior.size, fitted_data(problem), problem.eki).first())
         loop.simulate(0)
         loop.begin(1, loop.propose(0))
     assert run.iteration(0).summary()["succeeded"] == particles

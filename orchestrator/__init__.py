@@ -1,12 +1,27 @@
-"""Ensemble Kalman inversion of Waiwera models. The public names are those in `__all__`."""
+"""Calibration of geothermal reservoir models. The public names are those in `__all__`."""
 
 from importlib import import_module
 from typing import Any
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "eki", "load_problem", "open_run"]
+__all__ = [
+    "FunctionProblem",
+    "InputError",
+    "RunStopped",
+    "eki",
+    "invert",
+    "load_problem",
+    "open_run",
+]
 
-_HOMES = {"InputError": "errors", "load_problem": "problem", "open_run": "results"}
+_HOMES = {
+    "FunctionProblem": "problem",
+    "InputError": "errors",
+    "RunStopped": "errors",
+    "invert": "inverting",
+    "load_problem": "problem",
+    "open_run": "results",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -25,7 +25,17 @@ ProfileName = Annotated[
         "--profile", metavar="FILE", help="Where to run: a file, or a bundled profile's name."
     ),
 ]
-Particles = Annotated[int | None, typer.Option("--particles", metavar="J", help="Ensemble size.")]
+Particles = Annotated[
+    int | None, typer.Option("--particles", metavar="J", help="How many posterior draws.")
+]
+MethodName = Annotated[
+    str | None,
+    typer.Option("--method", metavar="NAME", help="eki (the default), gauss-newton or mcmc."),
+]
+ParentRun = Annotated[
+    Path | None,
+    typer.Option("--from", metavar="RUN", help="Go on from this finished run's posterior."),
+]
 Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="Seeds all random numbers.")]
 Overrides = Annotated[
     list[str] | None,
@@ -35,11 +45,15 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs."
 
 
 def problem_from(
-    name: str, overrides: list[str] | None, particles: int | None = None, seed: int | None = None
+    name: str,
+    overrides: list[str] | None,
+    particles: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
 ) -> "Problem":
     from orchestrator.problem import load_problem, parse_overrides
 
-    flags = {"eki.particles": particles, "eki.seed": seed}
+    flags = {"eki.particles": particles, "eki.seed": seed, "method": method, "eki.method": method}
     given = {key: value for key, value in flags.items() if value is not None}
     return load_problem(name, parse_overrides(overrides or []) | given)
 

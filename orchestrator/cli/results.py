@@ -1,20 +1,13 @@
 """report, export and forecast."""
 
-import logging
 import signal
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from orchestrator.cli.console import narrating, typed
 from orchestrator.cli.options import ProfileName, RunPath, profile_from
 from orchestrator.errors import InputError, RunStopped
-
-if TYPE_CHECKING:
-    from orchestrator.controller.session import Session
-    from orchestrator.problem import Problem
-
-logger = logging.getLogger(__name__)
 
 
 def report(run: RunPath) -> None:
@@ -83,6 +76,7 @@ def forecast(
     from orchestrator.controller.session import controlling
     from orchestrator.planning.forecast import Forecast
     from orchestrator.results.findings import survival
+    from orchestrator.results.refreshing import refresh_report
     from orchestrator.store.run_folder import RunFolder
 
     folder = RunFolder.open(run)
@@ -101,24 +95,3 @@ def forecast(
     where = folder.shown(folder.report_file) if has_report else f"geoeki report {typed(run)}"
     print(f"  Report:  {where}")
     print(f"  Tables:  geoeki export {typed(run)}")
-
-
-def refresh_report(session: "Session", problem: "Problem") -> bool:
-    """Whether the report is now up to date. No fault in it may cost a finished run."""
-    if not session.profile.report:
-        return False
-    try:
-        from orchestrator.results import open_run
-        from orchestrator.results.report import is_up_to_date, write_report
-
-        if not is_up_to_date(run := open_run(session.run.given_path)):
-            run.problem = problem  # which spares loading it again
-            write_report(run)
-    except Exception as error:
-        logger.warning(
-            "Warning: the report could not be written (%s: %s). The results are safe. Try: "
-            "geoeki report %s",
-            *(type(error).__name__, error, typed(session.run.given_path)),
-        )
-        return False
-    return True

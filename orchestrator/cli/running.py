@@ -1,6 +1,5 @@
 """run, submit and resume."""
 
-import logging
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,8 +8,10 @@ import typer
 
 from orchestrator.cli.console import narrating, typed
 from orchestrator.cli.options import (
+    MethodName,
     Out,
     Overrides,
+    ParentRun,
     Particles,
     ProblemName,
     ProfileName,
@@ -19,14 +20,12 @@ from orchestrator.cli.options import (
     problem_from,
     profile_from,
 )
-from orchestrator.cli.results import refresh_report
 from orchestrator.errors import InputError, RunStopped
 
 if TYPE_CHECKING:
     from orchestrator.jobs.profile import Profile
+    from orchestrator.problem import Problem
     from orchestrator.store.run_folder import RunFolder
-
-logger = logging.getLogger(__name__)
 
 
 def run(
@@ -36,13 +35,15 @@ def run(
     particles: Particles = None,
     seed: Seed = None,
     overrides: Overrides = None,
+    method: MethodName = None,
+    parent: ParentRun = None,
 ) -> None:
     """Invert a problem. The same command again resumes."""
     from orchestrator.controller.runs import open_or_create
 
     given = profile_from(profile)
-    loaded = problem_from(problem, overrides, particles, seed)
-    _control(open_or_create(out or Path("runs", loaded.name), loaded, given), given)
+    loaded = problem_from(problem, overrides, particles, seed, method)
+    _control(open_or_create(out or _default_out(loaded, parent), loaded, given, parent), given)
 
 
 def resume(run: RunPath, profile: ProfileName = None) -> None:
@@ -59,6 +60,8 @@ def submit(
     particles: Particles = None,
     seed: Seed = None,
     overrides: Overrides = None,
+    method: MethodName = None,
+    parent: ParentRun = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the scripts and the cost; submit nothing.")
     ] = False,
@@ -68,8 +71,8 @@ def submit(
     from orchestrator.store.run_folder import RunFolder
 
     given = profile_from(profile)
-    loaded = problem_from(problem, overrides, particles, seed)
-    folder = RunFolder(out or Path("runs", loaded.name))
+    loaded = problem_from(problem, overrides, particles, seed, method)
+    folder = RunFolder(out or _default_out(loaded, parent))
     chosen = given or runs.profile_for(folder, None)
     if chosen.executor != "slurm":
         raise InputError(
@@ -77,10 +80,10 @@ def submit(
             "--profile nesi or a file of your own, or use `geoeki run` on this machine."
         )
     if dry_run:
-        loaded.require_data()
+        runs.check_problem(loaded)
         _print_dry_run(folder, chosen, loaded.eki.particles)
         return
-    job = runs.submit(folder.given_path, loaded, chosen)
+    job = runs.submit(folder.given_path, loaded, chosen, parent)
     where = typed(folder.given_path)
     if job is None:
         print(f"This run has converged already. See: geoeki status {where}")
@@ -89,6 +92,12 @@ def submit(
         print(f"  Progress:  geoeki status {where} --watch")
         print(f"  Log:       geoeki logs {where} --follow")
         print(f"  Stop:      geoeki cancel {where}")
+
+
+def _default_out(problem: "Problem", parent: Path | None) -> Path:
+    if parent is None:
+        return Path("runs", problem.name)
+    return Path("runs", f"{problem.name}-{problem.eki.method}-from-{parent.resolve().name}")
 
 
 def _print_dry_run(run: "RunFolder", profile: "Profile", particles: int) -> None:
@@ -126,6 +135,7 @@ def _control(run: "RunFolder", given: "Profile | None") -> None:
     from orchestrator.controller.inversion import go_on
     from orchestrator.controller.runs import frozen_problem, profile_for
     from orchestrator.controller.session import controlling
+    from orchestrator.results.refreshing import refresh_report
 
     profile = profile_for(run, given)
     try:
@@ -145,13 +155,20 @@ def _print_summary(folder: "RunFolder") -> None:
     run = open_run(folder.given_path)
     first, last = run.iterations[0], run.iterations[-1]
     succeeded = sum(int(iteration.succeeded.sum()) for iteration in run.iterations)
-    total = len(run.iterations) * len(last.succeeded)
+    total = sum(len(iteration.succeeded) for iteration in run.iterations)
     check = folder.cold_check.saved_summary
     core_hours = check["core_hours"] + sum(iteration.core_hours for iteration in run.iterations)
+    start = "parent" if run.parent else "prior"
     lines = {
-        "Misfit": f"{shown(first.misfit)} for the prior, {shown(last.misfit)} for the posterior",
+        "Misfit": f"{shown(first.misfit)} for the {start}, {shown(last.misfit)} for the posterior",
         "Simulations": f"{succeeded} of {total} succeeded, in {shown(core_hours)} core-hours",
     }
+    if scales := run.error_scales.items():
+        lines["Errors"] = ", ".join(
+            f"{name} {scale:.3g} times those stated" for name, scale in scales
+        )
+    if "r_hat" in run.diagnostics:
+        lines["Chains"] = last.note
     if (coverage := run.coverage()) is not None:
         lines["Coverage"] = f"{coverage:.1%} of the true permeabilities are in the central 95 %"
     if check["particles"]:
@@ -166,3 +183,5 @@ def _print_summary(folder: "RunFolder") -> None:
     print(f"\nConverged after {last.index} updates.")
     for label, text in lines.items():
         print(f"  {label + ':':<13}{text}")
+    for warning in last.warnings:
+        print(f"Warning: {warning}")

@@ -52,6 +52,9 @@ class Ensemble:
     def finish(self, results: Mapping[int, Result]) -> None:
         for particle in results.keys() - self._has_values:  # rendered by an earlier controller
             self._values(particle)
+        if all(result.outcome.reason for result in results.values()):
+            width = sum(len(curve.axis) for curve in self._problem.sampler.curves)
+            self._writer.put("curves", 0, np.full(width, np.nan))
         self.task.batch.write_curves(describe_curves(self._problem.sampler.curves))
 
     def _values(self, particle: int) -> dict[str, Any]:

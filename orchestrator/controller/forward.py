@@ -14,6 +14,11 @@ class Forward(Protocol):
     def predict(self, index: int, writer: ResultWriter) -> tuple[np.ndarray, Summary]:
         """Simulate an iteration: predictions (J, d), NaN for a failure, and how each ended."""
 
+    def jacobians(
+        self, index: int, particles: np.ndarray, chosen: list[int]
+    ) -> list[np.ndarray | None]:
+        """(d, n) for each chosen success of an iteration; None where there is none."""
+
     def give_up(self, index: int) -> str:
         """Have a resume try this iteration's failures again. Returns one of them, in words."""
 

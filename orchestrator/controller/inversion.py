@@ -2,7 +2,11 @@
 
 import logging
 
+from orchestrator.controller.calls import Calls
+from orchestrator.controller.evidence import AnyProblem, fitted_data, fitted_rows, unknowns
+from orchestrator.controller.forward import Forward
 from orchestrator.controller.loop import Loop
+from orchestrator.controller.parents import Inheritance
 from orchestrator.controller.session import Session
 from orchestrator.controller.simulations import Simulations
 from orchestrator.methods import METHODS
@@ -11,18 +15,32 @@ from orchestrator.problem import Problem
 logger = logging.getLogger(__name__)
 
 
-def go_on(session: Session, problem: Problem) -> None:
+def go_on(session: Session, problem: AnyProblem) -> None:
     """Invert, from wherever the run folder stands."""
     if (run := session.run).has_converged:
         return
+    about, fitted = run.about(), fitted_rows(problem)
     logger.info(
-        "%s %s in %s: %d particles, %d parameters, %d data.",
-        *("Resuming" if run.iterations() else "Inverting", run.about()["problem"], run.given_path),
-        *(problem.eki.particles, problem.prior.size, problem.observations.fitted.sum()),
+        "%s %s in %s, by %s: %d particles, %d parameters, %d data.",
+        *("Resuming" if run.iterations() else "Inverting", about["problem"], run.given_path),
+        *(problem.eki.method, problem.eki.particles, unknowns(problem), fitted.sum()),
     )
     for warning in problem.warnings:
         logger.warning("Warning: %s", warning)
-    rows = problem.observations
-    method = METHODS["eki"](problem.prior.size, rows.value[rows.fitted], rows.noise, problem.eki)
-    Loop(run, method, Simulations(session, problem), rows.fitted).go_on()
+    make_loop(session, problem).go_on()
     session.release_jobs()
+
+
+def make_loop(session: Session, problem: AnyProblem) -> Loop:
+    kind, size, run = METHODS[problem.eki.method], unknowns(problem), session.run
+    if inheritance := Inheritance.of(run):
+        parent, is_new = run.about()["parent"], inheritance.is_new
+        logger.info("It goes on from %s, with %d new data.", parent["path"], is_new.sum())
+        data = fitted_data(problem, is_new)
+        method = kind(size, data, problem.eki, inheritance.particles, parent["generation"])
+    else:
+        method = kind(size, fitted_data(problem), problem.eki)
+    forward: Forward = (
+        Simulations(session, problem) if isinstance(problem, Problem) else Calls(session, problem)
+    )
+    return Loop(run, method, forward, fitted_rows(problem), inheritance)

@@ -2,25 +2,39 @@
 
 import logging
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
-from orchestrator import eki
 from orchestrator.controller.forward import Forward
+from orchestrator.controller.parents import Inheritance
 from orchestrator.errors import RunStopped
+from orchestrator.methods.advice import poor_fit
 from orchestrator.methods.method import Evaluation, Method, Proposal
-from orchestrator.store.arrays import read_particles, read_result, write_particles, writing_results
+from orchestrator.store import arrays
+from orchestrator.store.records import Step
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.store.tally import counts_in_words
 
 logger = logging.getLogger(__name__)
 
+_ABSURD = "Their predictions are absurdly far from the data; check the data's units and errors."
+
 
 class Loop:
+    """`fitted` marks the method's data among the rows that `forward` predicts."""
+
     def __init__(
-        self, run: RunFolder, method: Method, forward: Forward, fitted: np.ndarray
+        self,
+        run: RunFolder,
+        method: Method,
+        forward: Forward,
+        fitted: np.ndarray,
+        inheritance: Inheritance | None = None,
     ) -> None:
         self._run, self._method, self._forward, self._fitted = run, method, forward, fitted
+        self._inheritance = inheritance
+        self._state: dict[str, tuple[int, np.ndarray]] = {}  # with the iteration that holds each
 
     def go_on(self) -> None:
         """From wherever the run folder stands, to the end."""
@@ -36,55 +50,88 @@ class Loop:
                 self.simulate(index)
             if batch.saved_step["t"] >= 1:
                 break
-            if index - first_index >= most:
+            proposal = self.propose(index)
+            if proposal.alpha and index - first_index >= most:  # other steps end by themselves
                 raise RunStopped(
                     f"{index} updates have not reached t = 1, which suggests that the model cannot "
-                    "fit the data within their errors. See `geoeki report`, or resume to make "
-                    f"{most} more."
+                    "fit the data within their errors. See `geoeki report`, and either resume to "
+                    f"make {most} more, or start again with eki.estimate_errors = true."
                 )
-            self.begin(index + 1, self.propose(index))
             index += 1
+            self.begin(index, proposal)
         self._forward.tidy(index)
         self._run.cold_check.folder.mkdir(exist_ok=True)
         self._forward.finish(index)
         logger.info("Converged after %d updates.", index)
 
     def begin(self, index: int, proposal: Proposal) -> None:
-        step = {"t": proposal.t, "alpha": proposal.alpha, "inflation": proposal.inflation}
-        write_particles(self._run.iteration(index), proposal.particles, **step)
+        batch = self._run.iteration(index)
+        arrays.write_state(batch, proposal.state)
+        homes = {name: home for name, (home, _) in self._state.items()}
+        inherited = self._inheritance.error_scales if self._inheritance else {}
+        step = Step(
+            count=len(proposal.particles),
+            t=float(proposal.t),
+            alpha=proposal.alpha,
+            inflation=proposal.inflation,
+            note=proposal.note,
+            state=homes | dict.fromkeys(proposal.state, index),
+            origins=[
+                (int(at), int(particle), bool(same)) for at, particle, same in proposal.origins
+            ],
+            successes_needed=proposal.successes_needed,
+            error_scales={**inherited, **proposal.error_scales},
+            diagnostics=dict(proposal.diagnostics),
+            warnings=list(proposal.warnings),
+        )
+        arrays.write_particles(batch, proposal.particles, **step)
         if proposal.note:
             logger.info("update %d: %s.", index, proposal.note)
 
     def propose(self, index: int) -> Proposal:
+        """The method sees only what was stored, so a resumed run shows it the same numbers."""
         batch = self._run.iteration(index)
-        proposal = Proposal(read_particles(batch), batch.saved_step["t"])
-        predictions = read_result(batch, "predictions")[:, self._fitted]
-        return self._method.after(Evaluation(index, proposal, predictions))
+        step, particles = batch.saved_step, arrays.read_particles(batch)
+        predictions = arrays.read_result(batch, "predictions")[:, self._fitted]
+        if index == 0 and self._inheritance:
+            self._inheritance.check(particles, predictions, self._method.data)
+        for name, home in step.get("state", {}).items():
+            if name not in self._state or self._state[name][0] != home:
+                self._state[name] = home, arrays.read_state(self._run.iteration(home), name)
+
+        def jacobians(chosen: Sequence[int]) -> list[np.ndarray | None]:
+            found = self._forward.jacobians(index, particles, [int(each) for each in chosen])
+            fitted = [None if each is None else each[self._fitted] for each in found]
+            return [each if each is None or np.isfinite(each).all() else None for each in fitted]
+
+        state = {name: array for name, (_, array) in self._state.items()}
+        last = Evaluation(index, step["t"], particles, predictions, state, jacobians)
+        return self._method.after(last)
 
     def simulate(self, index: int) -> None:
         batch, began = self._run.iteration(index), time.monotonic()
-        count = batch.saved_step["count"]
+        step = batch.saved_step
+        count, needed = step["count"], step.get("successes_needed", Proposal.successes_needed)
         logger.info("%s: simulating %d particles.", batch.label, count, extra={"routine": True})
-        with writing_results(batch, count) as writer:
+        with arrays.writing_results(batch, count) as writer:
             predictions, summary = self._forward.predict(index, writer)
-            misfits = eki.misfits(
-                predictions[:, self._fitted], self._method.data, self._method.noise
-            )
-            if np.isfinite(misfits).sum() < eki.MIN_SUCCESSES:
-                example = self._forward.give_up(index) or (
-                    "Their predictions are absurdly far from the data; check the data's units and "
-                    "errors."
-                )
+            predictions = predictions[:, self._fitted]
+            misfits = self._method.data.misfits(predictions)
+            if np.isfinite(misfits).sum() < needed:
                 raise RunStopped(
                     f"Too few particles survived {batch.label}: {counts_in_words(summary)}, and an "
-                    f"update needs {eki.MIN_SUCCESSES}. {example} Resuming runs the failed ones "
-                    "again."
+                    f"update needs {needed}. {self._forward.give_up(index) or _ABSURD} Resuming "
+                    "runs the failed ones again."
                 )
-        summary["misfit"], summary["best"] = float(np.nanmean(misfits)), int(np.nanargmin(misfits))
+        if np.isfinite(misfits).any():
+            summary["misfit"] = float(np.nanmean(misfits))
+            summary["best"] = int(np.nanargmin(misfits))
+        if step["t"] >= 1:
+            summary["warnings"] += step.get("warnings", [])
+            summary["warnings"] += poor_fit(self._method.data, predictions)
         summary["wall_seconds"] = time.monotonic() - began
         batch.write_summary(summary)
-        logger.info(
-            "%s: misfit %.4g; %s.", batch.label, summary["misfit"], counts_in_words(summary)
-        )
+        misfit = summary.get("misfit", np.nan)
+        logger.info("%s: misfit %.4g; %s.", batch.label, misfit, counts_in_words(summary))
         for warning in summary["warnings"]:
             logger.warning("Warning: %s", warning)

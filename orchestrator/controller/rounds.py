@@ -113,11 +113,12 @@ class _Round:
                     yield repeat
 
     def _prepare(self, attempt: Attempt) -> Attempt:
-        earlier = replace(attempt, number=attempt.number - 1) if attempt.number > 1 else None
-        models = self._task.render(attempt.particle)
-        preparing.prepare(
-            attempt, models, self._starts[attempt.particle], self._task.files, earlier
+        start = self._starts[attempt.particle]
+        earlier = (
+            replace(attempt, number=attempt.number - 1) if attempt.number > 1 else start.copy_of
         )
+        models = self._task.render(attempt.particle)
+        preparing.prepare(attempt, models, start, self._task.files, earlier)
         if self._straggler_limit:
             attempt.write_straggler_limit(self._straggler_limit)
         self._pending[attempt.particle] = attempt

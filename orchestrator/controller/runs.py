@@ -2,36 +2,36 @@
 
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from orchestrator import __version__
+from orchestrator.controller import parents
+from orchestrator.controller.evidence import AnyProblem, fitted_data
 from orchestrator.controller.session import already_controlled
 from orchestrator.errors import InputError
 from orchestrator.inputs import validate
 from orchestrator.jobs import controller_job
 from orchestrator.jobs.executors import check_place
 from orchestrator.jobs.profile import Profile
+from orchestrator.methods import METHODS
 from orchestrator.problem import Problem, load_problem
+from orchestrator.problem.differences import changes
+from orchestrator.problem.function import FUNCTION_FILE
 from orchestrator.store.files import read_json
 from orchestrator.store.run_folder import RunFolder
 
 _DIFFERENCES_SHOWN = 5
 
 
-def open_or_create(path: Path, problem: Problem, profile: Profile | None) -> RunFolder:
-    problem.require_data()
+def open_or_create(
+    path: Path, problem: AnyProblem, profile: Profile | None, parent: Path | None = None
+) -> RunFolder:
+    check_problem(problem)
     run = RunFolder(path)
-    if not run.exists:
-        check_place(run, profile or Profile())
-        about = {
-            "problem": problem.name,
-            "version": __version__,
-            "made": datetime.now(UTC).isoformat(),
-        }
-        run.create(about, lambda draft: problem.freeze(draft.problem_folder))
-        if run.about()["made"] == about["made"]:  # and not another controller's
-            return run
+    if not run.exists and _create(run, problem, profile or Profile(), parent):
+        return run
     run = RunFolder.open(path)
-    if differences := frozen_problem(run).differences(problem):
+    if differences := [*_other_parent(run, parent), *_differences(run, problem)]:
         more = len(differences) - _DIFFERENCES_SHOWN
         listed = "; ".join(differences[:_DIFFERENCES_SHOWN]) + (f"; and {more} more" * (more > 0))
         raise InputError(
@@ -41,8 +41,59 @@ def open_or_create(path: Path, problem: Problem, profile: Profile | None) -> Run
     return run
 
 
-def frozen_problem(run: RunFolder) -> Problem:
-    return load_problem(run.unedited_problem(to_simulate=True))
+def check_problem(problem: AnyProblem) -> None:
+    """Refuse what loads, but cannot be inverted by its method."""
+    problem.require_data()
+    fitted_data(problem)
+    name = problem.eki.method
+    if METHODS[name].needs_jacobian and (why := problem.why_no_jacobian()):
+        raise InputError(f"{name} needs a Jacobian: {why.rstrip('.')}. Use eki or mcmc instead.")
+
+
+def _create(run: RunFolder, problem: AnyProblem, profile: Profile, parent: Path | None) -> bool:
+    """Whether the folder is this controller's, and not a quicker one's."""
+    check_place(run, profile)
+    made = datetime.now(UTC).isoformat()
+    about: dict[str, Any] = {"problem": problem.name, "version": __version__, "made": made}
+    if parent:
+        inheritance, state = parents.inherit(RunFolder.open(parent), problem)
+        about["parent"] = parents.describe(RunFolder(parent))
+
+    def fill(draft: RunFolder) -> None:
+        problem.freeze(draft.problem_folder)
+        if parent:
+            inheritance.save(draft.parent_folder, state)
+
+    run.create(about, fill)
+    return run.about()["made"] == made
+
+
+def _other_parent(run: RunFolder, parent: Path | None) -> list[str]:
+    """A parent that has since been deleted is known by its path, and one moved by its date."""
+    had, given = run.about().get("parent"), parent and RunFolder(parent)
+    if had and given and given.exists and given.about()["made"] == had["made"]:
+        return []
+    if had and given and not given.exists and str(given.path) == had["path"]:
+        return []
+    return [f"--from: {had['path'] if had else 'none'} -> {parent or 'none'}"] * bool(had or given)
+
+
+def _differences(run: RunFolder, problem: AnyProblem) -> list[str]:
+    function = read_json(run.problem_folder / FUNCTION_FILE)
+    if isinstance(problem, Problem) == bool(function):
+        return ["one is a function, and the other a reservoir model"]
+    if isinstance(problem, Problem):
+        return frozen_problem(run).differences(problem)
+    return list(changes("", function, problem.description()))
+
+
+def frozen_problem(run: RunFolder, to_simulate: bool = True) -> Problem:
+    if (run.problem_folder / FUNCTION_FILE).exists():
+        raise InputError(
+            f"{run.given_path}: this is a run of a Python function, so it holds no model. Read it "
+            "with open_run, and resume it by the same call to invert."
+        )
+    return load_problem(run.unedited_problem(to_simulate))
 
 
 def profile_for(run: RunFolder, given: Profile | None) -> Profile:
@@ -52,10 +103,10 @@ def profile_for(run: RunFolder, given: Profile | None) -> Profile:
     return profile
 
 
-def submit(path: Path, problem: Problem, profile: Profile) -> str | None:
+def submit(path: Path, problem: Problem, profile: Profile, parent: Path | None) -> str | None:
     """Queue a controller for the run. Returns its job id, or None if there is nothing to do."""
     check_place(RunFolder(path), profile)
-    run = open_or_create(path, problem, profile)
+    run = open_or_create(path, problem, profile, parent)
     if not run.lock.acquire(patience=1.0):
         raise already_controlled(run)
     try:

@@ -8,6 +8,7 @@ interrupts that, again and again until the exception gets through.
 
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -34,6 +35,8 @@ class Signals:
         numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1]
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # which nohup sets
             numbers.append(signal.SIGHUP)
+        if threading.current_thread() is not threading.main_thread():  # which alone hears them
+            numbers = []
         try:
             # Handlers go first on the way out, so that nothing adds to _undo as it unwinds.
             with self._undo, ExitStack() as handlers:

@@ -7,10 +7,11 @@ import numpy as np
 
 from orchestrator.controller.ensemble import Ensemble, summarise
 from orchestrator.controller.preparing import COLD, NATURAL_STATE
-from orchestrator.controller.pruning import prune_histories, prune_states, states_of
+from orchestrator.controller.pruning import prune_histories, prune_states, states_of, successes
 from orchestrator.controller.rounds import Result, describe, run_round
 from orchestrator.controller.session import Session
 from orchestrator.controller.starts import Starts
+from orchestrator.methods.method import Origin
 from orchestrator.methods.randomness import Purpose, generator
 from orchestrator.observe import outside_prior
 from orchestrator.problem import Problem
@@ -45,9 +46,15 @@ class Simulations:
             results |= run_round(self._session, ensemble.task, second_tries, rescue=True)
         ensemble.finish(results)
         summary = summarise(batch, results)
-        if index == 0:
+        is_prior = index == 0 and "parent" not in self._run.about()
+        if is_prior and len(results) == problem.eki.particles:
             summary["warnings"] = outside_prior(problem.observations, ensemble.predictions)
         return ensemble.predictions, summary
+
+    def jacobians(
+        self, index: int, particles: np.ndarray, chosen: list[int]
+    ) -> list[np.ndarray | None]:
+        return [None] * len(chosen)
 
     def give_up(self, index: int) -> str:
         for attempt in self._run.iteration(index).attempts():
@@ -59,14 +66,26 @@ class Simulations:
         return describe(self._session, example) if example else ""
 
     def tidy(self, index: int) -> None:
-        batch = self._run.iteration(index)
+        batch, before = self._run.iteration(index), self._run.iteration(max(index - 1, 0))
         is_last = batch.saved_step["t"] >= 1
+        following = [] if is_last else self._origins(index + 1)
         if self._prunes and not is_last:
-            prune_histories(batch)
+            prune_histories(
+                batch, {o.particle for o in following if o.iteration == index and o.same}
+            )
         if self._prunes and index > 1:  # the prior's states stay, for its figures and for export
-            prune_states(self._run.iteration(index - 1), batch, is_last)
-        before = [self._run.iteration(index - 1)] if index else []
-        self._session.pack([*before, batch], spare=() if is_last else states_of(batch))
+            named = {
+                o.particle for o in following + self._origins(index) if o.iteration == index - 1
+            }
+            prune_histories(before)
+            prune_states(before, batch, is_last, named)
+        spare = set() if is_last else states_of(batch)
+        for origin in set(following):
+            spare.update(successes(self._run.iteration(origin[0]))[origin[1]].folder.glob("*.h5"))
+        self._session.pack([before, batch] if index else [batch], spare)
+
+    def _origins(self, index: int) -> list[Origin]:
+        return [Origin(*each) for each in self._run.iteration(index).saved_step.get("origins", ())]
 
     def finish(self, index: int) -> None:
         """Rerun a sample cold, since a convecting reservoir can have several steady states."""

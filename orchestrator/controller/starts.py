@@ -2,14 +2,20 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, cached_property
 from pathlib import Path
 
+from orchestrator.controller.parents import STATE_FILE
 from orchestrator.controller.preparing import COLD, NATURAL_STATE, Start
+from orchestrator.controller.pruning import successes
 from orchestrator.controller.rounds import Result
+from orchestrator.methods.method import Origin
 from orchestrator.methods.randomness import Purpose, generator
 from orchestrator.problem import Problem
 from orchestrator.store import packing
 from orchestrator.store.attempt import Attempt
+from orchestrator.store.records import Summary
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.waiwera.output import OutputError
 from orchestrator.waiwera.states import check_state
@@ -34,15 +40,13 @@ class Starts:
         self._index = index
         self._scheme = scheme
         self._checked: dict[Path, Start] = {}
-        self._earlier = [run.iteration(before).saved_summary for before in range(index)]
-        self._last_successes = {
-            record["particle"]: Attempt.at(run.iteration(index - 1).folder / record["attempt"])
-            for record in (self._earlier[-1]["particles"] if index else ())
-            if record["reason"] is None
-        }
+        self._step = run.iteration(index).saved_step
+        self._successes = cache(lambda before: successes(run.iteration(before)))
 
     def first_tries(self) -> dict[int, Start]:
-        return {particle: self._first_try(particle) for particle in range(self._settings.particles)}
+        if origins := self._step.get("origins"):
+            return {particle: self._from(Origin(*each)) for particle, each in enumerate(origins)}
+        return {particle: self._first_try(particle) for particle in range(self._step["count"])}
 
     def second_tries(self, results: Mapping[int, Result]) -> dict[int, Start]:
         """Decided from the finished round, in particle order."""
@@ -51,7 +55,7 @@ class Starts:
             for particle, result in results.items()
             if result.outcome.stage == NATURAL_STATE and result.outcome.reason in _RESCUABLE
         ]
-        if self._scheme == "none" or not failed:
+        if self._scheme == "none" or not failed or self._step.get("origins"):
             return {}
         if self._index == 0:
             return self._from_converged_neighbours(failed, results)
@@ -61,9 +65,29 @@ class Starts:
         budget = int(self._settings.rescue_budget * self._settings.particles)
         return {particle: self._second_try(particle) for particle in failed[:budget]}
 
+    @cached_property
+    def _earlier(self) -> list[Summary]:
+        return [self._run.iteration(before).saved_summary for before in range(self._index)]
+
+    @property
+    def _last_successes(self) -> dict[int, Attempt]:
+        return self._successes(self._index - 1)
+
+    def _from(self, origin: Origin) -> Start:
+        attempt = self._successes(origin.iteration)[origin.particle]
+        start = COLD if self._scheme == "none" else self._warm(attempt, origin.iteration)
+        for name in packing.file_names(attempt.folder) if origin.same else ():
+            packing.unpacked(attempt.folder / name)
+        return replace(start, copy_of=attempt) if origin.same else start
+
     def _first_try(self, particle: int) -> Start:
-        if self._scheme == "none" or self._index == 0:
+        if self._scheme == "none":
             return COLD
+        if self._index == 0:
+            file = self._run.parent_folder / STATE_FILE
+            return (
+                self._checked_start("the parent's best particle", file) if file.exists() else COLD
+            )
         if self._scheme == "shared":
             return self._last_state_of(self._earlier[-1]["best"])
         if particle not in self._last_successes:
@@ -102,9 +126,11 @@ class Starts:
         return self._warm(self._last_successes[particle], self._index - 1)
 
     def _warm(self, attempt: Attempt, index: int) -> Start:
-        file = attempt.output(NATURAL_STATE)
+        label = f"iteration {index}, particle {attempt.particle}"
+        return self._checked_start(label, attempt.output(NATURAL_STATE))
+
+    def _checked_start(self, label: str, file: Path) -> Start:
         if file not in self._checked:
-            label = f"iteration {index}, particle {attempt.particle}"
             try:
                 check_state(packing.unpacked(file))
                 self._checked[file] = Start(label, file, self._settings.warm_first_step)

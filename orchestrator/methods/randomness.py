@@ -15,6 +15,8 @@ class Purpose(IntEnum):
     COLD_CHECK = 5
     TRUTH = 6
     NOISE = 7
+    DRAW = 8
+    MOVE = 9
 
 
 def generator(

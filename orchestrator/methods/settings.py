@@ -10,6 +10,7 @@ MAX_PARTICLES = 10_000
 
 
 class EkiSettings(Settings):
+    method: str = "eki"
     particles: int = Field(default=100, ge=3, le=MAX_PARTICLES)
     seed: int = Field(default=0, ge=0, lt=2**63)
     delta: float = Field(default=1e-4, ge=0, le=1)
@@ -20,3 +21,5 @@ class EkiSettings(Settings):
     rescue_budget: float = Field(default=0.25, ge=0, le=1)
     cold_checks: int = Field(default=10, ge=0)
     max_updates: int = Field(default=30, ge=1)
+    moves: int = Field(default=50, ge=8, le=100_000)
+    estimate_errors: StrictBool | list[str] = False

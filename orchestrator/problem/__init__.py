@@ -1,7 +1,15 @@
 """problem.toml, wells and observation tables -> a Problem; fields -> predictions."""
 
 from orchestrator.problem.document import bundled_problems, parse_overrides
+from orchestrator.problem.function import FunctionProblem
 from orchestrator.problem.problem import Problem, load_problem
 from orchestrator.problem.scenarios import Scenario
 
-__all__ = ["Problem", "Scenario", "bundled_problems", "load_problem", "parse_overrides"]
+__all__ = [
+    "FunctionProblem",
+    "Problem",
+    "Scenario",
+    "bundled_problems",
+    "load_problem",
+    "parse_overrides",
+]

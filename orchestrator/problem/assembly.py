@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import validate
+from orchestrator.methods import METHODS
 from orchestrator.observe import (
     Observations,
     Sampler,
@@ -46,7 +47,12 @@ class Assembly:
         self.settings = settings = validate(ProblemSettings, table, self.file)
         self.name = self.folder.resolve().name
         self.title = settings.title or self.name
-        self.eki = settings.eki
+        self.eki = settings.eki.model_copy(
+            update={"method": settings.method or settings.eki.method}
+        )
+        if self.eki.method not in METHODS:
+            name = self.eki.method
+            raise InputError(f'{self.file}, method: there is no "{name}". {suggest(name, METHODS)}')
         self.warnings: list[str] = []
 
         self.mesh_file, self.mesh = load_mesh(settings.mesh, files)

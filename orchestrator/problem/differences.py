@@ -15,6 +15,7 @@ from orchestrator.problem.freezing import sha256
 from orchestrator.problem.settings import NATURAL_STATE
 
 _MOST_OF_A_KIND = 5
+_NOT_PHYSICS = ("title", "mesh", "initial", "time", "output", "logfile")
 _ABSENT = object()
 _ROW_FIELDS = ("well", "quantity", "points", "time", "value", "std", "use", "bound")
 
@@ -27,18 +28,33 @@ def between(old: Assembly, new: Assembly) -> Iterator[str]:
             yield "... and more like the last"
 
 
-def _changes(place: str, old: Any, new: Any) -> Iterator[str]:
+def under_old_data(old: Assembly, new: Assembly) -> Iterator[str]:
+    """The changes that spoil a posterior: those of the prior, the mesh and the natural state."""
+    yield from changes("prior", _blocks(old), _blocks(new))
+    yield from _mesh(old, new)
+    yield from _code(old, new)
+    yield from changes("unknowns", old.prior.size, new.prior.size)
+
+    def physics(problem: Assembly) -> dict[str, Any]:
+        model = problem.base_models[NATURAL_STATE]
+        return {key: value for key, value in model.items() if key not in _NOT_PHYSICS}
+
+    yield from changes(NATURAL_STATE, physics(old), physics(new))
+
+
+def changes(place: str, old: Any, new: Any) -> Iterator[str]:
+    """Each difference between two nests of dicts and lists, named from `place` down."""
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         for key in {**old, **new}:
             inner = f"{place}.{key}" if place else key
-            yield from _changes(inner, old.get(key, _ABSENT), new.get(key, _ABSENT))
+            yield from changes(inner, old.get(key, _ABSENT), new.get(key, _ABSENT))
     elif old is _ABSENT or new is _ABSENT:
         yield f"{place}: {'added' if old is _ABSENT else 'removed'}"
     elif old == new:
         return
     elif isinstance(old, list | tuple) and isinstance(new, list | tuple) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
-            yield from _changes(f"{place}[{index}]", *pair)
+            yield from changes(f"{place}[{index}]", *pair)
     else:
         yield f"{place}: {_shown(old)} -> {_shown(new)}"
 
@@ -50,14 +66,19 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
+def _blocks(problem: Assembly) -> dict[str, Any]:
+    blocks = {name: with_defaults(table) for name, table in problem.settings.prior.items()}
+    for block in blocks.values():
+        block.pop("file", None)
+    return blocks
+
+
 def _settings(old: Assembly, new: Assembly) -> Iterator[str]:
     def meaning(problem: Assembly) -> dict[str, Any]:
-        blocks = {name: with_defaults(table) for name, table in problem.settings.prior.items()}
-        for block in blocks.values():
-            block.pop("file", None)
-        return {"eki": problem.eki.model_dump(), "prior": blocks, "model": problem.settings.model}
+        eki, model = problem.eki.model_dump(), problem.settings.model
+        return {"eki": eki, "prior": _blocks(problem), "model": model}
 
-    return _changes("", meaning(old), meaning(new))
+    return changes("", meaning(old), meaning(new))
 
 
 def _mesh(old: Assembly, new: Assembly) -> Iterator[str]:
@@ -80,12 +101,12 @@ def _stages(old: Assembly, new: Assembly) -> Iterator[str]:
     def names(problem: Assembly) -> dict[str, None]:
         return dict.fromkeys(problem.stages)
 
-    yield from _changes("stages", names(old), names(new))
+    yield from changes("stages", names(old), names(new))
     for stage in (stage for stage in old.stages if stage in new.stages):
         before, after = old.model_files[stage], new.model_files[stage]
         if before.plain is not None and after.plain is not None:
-            changes = _changes("", before.plain, after.plain)
-            yield from (f"{after.path.name}, {change}" for change in changes)
+            found = changes("", before.plain, after.plain)
+            yield from (f"{after.path.name}, {change}" for change in found)
         elif before.meaning() != after.meaning():
             yield f"{after.path.name}, or a template that it uses, has been edited"
     starts = [problem.start_file and sha256(problem.start_file) for problem in (old, new)]

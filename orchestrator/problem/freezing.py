@@ -72,7 +72,7 @@ def _frozen_files(problem: Assembly) -> dict[str, Path]:
 def _table(problem: Assembly) -> Table:
     start = {"start_file": _START_FILE} if problem.start_file else {}
     # Spelt out, since a later release may make another mesh or have other defaults.
-    return problem.table | {
+    return {key: value for key, value in problem.table.items() if key != "method"} | {
         "format": FORMAT,
         "title": problem.title,
         "mesh": {"file": FROZEN_MESH + problem.mesh_file.suffix},

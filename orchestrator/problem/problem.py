@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from orchestrator.problem import differences, freezing
+import numpy as np
+
+from orchestrator.problem import differences, freezing, simulating
 from orchestrator.problem.assembly import LOG_PERMEABILITY, Assembly
 from orchestrator.problem.document import Table, find_problem, read_document
 from orchestrator.problem.files import Files
@@ -24,6 +26,16 @@ class Problem(Assembly):
     def __init__(self, table: Table, files: Files) -> None:
         super().__init__(table, files)
         self.truth = read_truth(self)
+
+    def predict(self, white: np.ndarray) -> np.ndarray:
+        """The predictions (d,) of white noise (n,), in the tables' row order; NaN if it fails.
+
+        The built-in simulator runs in this process, from a cold start.
+        """
+        return simulating.predict(self, white)
+
+    def why_no_jacobian(self) -> str | None:
+        return "the built-in simulator cannot differentiate this model"
 
     def scenario(self, name: str | Path) -> Scenario:
         """A forecast: a name from [scenarios], a file, or the folder of a frozen scenario."""

@@ -58,6 +58,7 @@ class TruthSettings(Settings):
 class ProblemSettings(Settings):
     format: int = 1
     title: str | None = None
+    method: str | None = None  # the same as eki.method
     extends: None = None  # followed before this is checked; here so that a misspelling is named
     mesh: MeshSettings
     stages: StageSettings
@@ -69,3 +70,9 @@ class ProblemSettings(Settings):
     truth: TruthSettings = TruthSettings()
     scenarios: dict[str, str] = Field(default_factory=dict)
     eki: EkiSettings = EkiSettings()
+
+    @model_validator(mode="after")
+    def _has_one_method(self) -> Self:
+        if self.method not in (None, self.eki.method) and "method" in self.eki.model_fields_set:
+            raise ValueError(f'method is "{self.method}", but eki.method differs. Remove one.')
+        return self

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from orchestrator.problem import Problem, load_problem
+from orchestrator.controller.runs import frozen_problem
+from orchestrator.problem import Problem
+from orchestrator.problem.function import FUNCTION_FILE
 from orchestrator.results.spread import Spread
 from orchestrator.store.arrays import (
     read_particles,
@@ -17,8 +20,9 @@ from orchestrator.store.arrays import (
     value_table,
 )
 from orchestrator.store.batch import Batch
-from orchestrator.store.records import Summary
+from orchestrator.store.records import Step, Summary
 from orchestrator.store.run_folder import RunFolder
+from orchestrator.store.tally import simulations_made
 
 Item = TypeVar("Item")
 
@@ -82,9 +86,11 @@ class Iteration:
         self.t: float = step["t"]
         self.alpha: float | None = step["alpha"]  # of the update that led here
         self.inflation: float | None = step["inflation"]
-        self.misfit: float = summary["misfit"]
+        self.misfit: float = summary.get("misfit", np.nan)
         self.failed: dict[str, int] = summary["failed"]
         self.core_hours: float = summary["core_hours"]
+        self.note = step.get("note", "")  # what the method did, in words
+        self.warnings = summary["warnings"]
 
     def __repr__(self) -> str:
         return f"<Iteration {self.index}: t = {self.t:.3g}, misfit = {self.misfit:.3g}>"
@@ -163,16 +169,31 @@ class StoredRun:
             if self.converged and (summary := batch.summary())
         ]
         self.forecasts = {forecast.name: forecast for forecast in finished}
+        parent = folder.about().get("parent")
+        self.parent = Path(parent["path"]) if parent else None  # where it was; it may have gone
+        step = self.iterations[-1]._batch.saved_step if self.iterations else Step(count=0)
+        self.error_scales = step.get("error_scales", {})  # as multiples of the stated errors
+        self.diagnostics = step.get("diagnostics", {})
+        self.warnings = [line for iteration in self.iterations for line in iteration.warnings]
+
+    @property
+    def simulations(self) -> int:
+        """Every simulation of the inversion: failures, second tries and cold checks too."""
+        summaries = [iteration._summary for iteration in self.iterations]
+        checks = [self._folder.cold_check.saved_summary] if self.converged else []
+        return sum(map(simulations_made, summaries + checks))
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {len(self.iterations)} ensembles>"
 
     @cached_property
     def problem(self) -> Problem:
-        return load_problem(self._folder.unedited_problem())
+        return frozen_problem(self._folder, to_simulate=False)
 
     def coverage(self) -> float | None:
         """The share of true log-permeabilities in the last ensemble's central 95 %."""
+        if (self._folder.problem_folder / FUNCTION_FILE).exists():
+            return None
         truth = (self.problem.truth or {}).get("log_permeability")
         if truth is None or not self.iterations:
             return None

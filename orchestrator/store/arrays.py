@@ -3,7 +3,7 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
@@ -40,6 +40,23 @@ def read_particles(batch: Batch) -> np.ndarray:
     if zlib.crc32(particles.data) != batch.saved_step["checksum"]:
         raise DamagedFile(batch.particles_file)
     return particles
+
+
+def write_state(batch: Batch, state: Mapping[str, Any]) -> None:
+    """The arrays that a method wants to remember. They go before the particles."""
+    batch.folder.mkdir(parents=True, exist_ok=True)
+    if state:
+        with replacing(batch.state_file) as partial, partial.open("wb") as file:
+            np.savez(file, **state)
+
+
+def read_state(batch: Batch, name: str) -> np.ndarray:
+    return read_array(batch.state_file, name)
+
+
+def read_array(path: Path, name: str) -> np.ndarray:
+    with _reading(path) as archive:
+        return archive[name]
 
 
 class ResultWriter:

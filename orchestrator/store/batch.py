@@ -30,11 +30,20 @@ class Batch:
         return self.folder / "results.npz"
 
     @property
+    def state_file(self) -> Path:
+        return self.folder / "state.npz"
+
+    @property
+    def calls_file(self) -> Path:
+        """What a Python function has returned so far."""
+        return self.folder / "calls.jsonl"
+
+    @property
     def scenario_folder(self) -> Path:
         return self.folder / "scenario"
 
     def write_step(self, step: Step) -> None:
-        write_json(self.folder / "step.json", step)
+        write_json(self.folder / "step.json", step, indent=None)
 
     def step(self) -> Step | None:
         """None until the batch has begun."""
@@ -52,7 +61,7 @@ class Batch:
         return self._read("curves.json")
 
     def write_summary(self, summary: Summary) -> None:
-        write_json(self.folder / "summary.json", summary)
+        write_json(self.folder / "summary.json", summary, indent=None)
 
     def summary(self) -> Summary | None:
         """None until the batch is complete."""

@@ -3,6 +3,15 @@
 from typing import NotRequired, Required, TypedDict
 
 
+class Parent(TypedDict):
+    """The run that this one went on from."""
+
+    path: str  # where it was then
+    problem: str
+    made: str
+    generation: int  # 1 if it had no parent of its own
+
+
 class About(TypedDict):
     """run.json."""
 
@@ -11,6 +20,7 @@ class About(TypedDict):
     version: str
     made: str
     problem_files: NotRequired[dict[str, str]]  # their SHA-256, since format 2
+    parent: NotRequired[Parent]
 
 
 class Activity(TypedDict, total=False):
@@ -37,6 +47,14 @@ class Step(Request, total=False):
     t: float
     alpha: float | None
     inflation: float | None
+    # The rest came with format 2. methods.method.Proposal describes them.
+    note: str
+    state: dict[str, int]  # the iteration whose state.npz holds each array
+    origins: list[tuple[int, int, bool]]
+    successes_needed: int
+    error_scales: dict[str, float]
+    diagnostics: dict[str, float]
+    warnings: list[str]
 
 
 class Breakdown(TypedDict, total=False):
@@ -72,7 +90,8 @@ class Summary(TypedDict):
     particles: list[Ending]
     repeated: list[Ending]  # attempts that failed for the cluster's reasons
     warnings: list[str]
-    misfit: NotRequired[float]  # this and the next two, of an iteration
+    simulations: NotRequired[int]  # with repeats and second tries, but not copies; since format 2
+    misfit: NotRequired[float]  # this and the next, of an iteration that has a success
     best: NotRequired[int]
     wall_seconds: NotRequired[float]
     differ: NotRequired[list[int]]  # of the cold check

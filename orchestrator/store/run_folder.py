@@ -26,6 +26,7 @@ class RunFolder:
         self.given_path = path
         self.path = path.resolve()
         self.problem_folder = self.path / "problem"
+        self.parent_folder = self.path / "parent"
         self.jobs_folder = self.path / "jobs"
         self.log_file = self.path / "controller.log"
         self.profile_file = self.path / "profile.json"

@@ -28,12 +28,13 @@ def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> Summary:
     particles: list[Ending] = []
     repeated: list[Ending] = []
     core_seconds = cpu_seconds = 0.0
-    software = set()
+    software, simulations = set(), 0
     for attempt in batch.attempts():
         if (plan := attempt.plan()) is None:
             continue
         outcomes = attempt.outcomes(plan)
         spent = [outcome for outcome in outcomes if not outcome.copied]
+        simulations += bool(spent)
         core_seconds += sum(outcome.seconds * outcome.ranks for outcome in spent)
         cpu_seconds += sum(outcome.cpu_seconds for outcome in spent)
         software |= {outcome.software for outcome in spent if outcome.software}
@@ -66,7 +67,13 @@ def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> Summary:
         "particles": particles,
         "repeated": repeated,
         "warnings": [],
+        "simulations": simulations,
     }
+
+
+def simulations_made(summary: Summary) -> int:
+    listed = len(summary["particles"]) + summary["rescues_tried"] + len(summary.get("repeated", ()))
+    return summary.get("simulations", listed)
 
 
 def counts_in_words(summary: Summary) -> str:

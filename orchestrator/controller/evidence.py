@@ -1,0 +1,90 @@
+"""A problem's fitted data, in the same form for a reservoir model and for a function."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orchestrator.eki.noise import as_block_noise
+from orchestrator.errors import InputError, suggest
+from orchestrator.methods.data import SIDES, Data
+from orchestrator.problem import FunctionProblem, Problem
+
+AnyProblem = Problem | FunctionProblem
+
+
+class Datum(NamedTuple):
+    """One fitted row, as it is recognised in a later problem."""
+
+    series: str  # its well, quantity and time; "" for a function, whose rows have no names
+    where: str
+    reading: str  # its value, bound and error
+    place: str  # for messages
+
+
+def unknowns(problem: AnyProblem) -> int:
+    return problem.prior.size if isinstance(problem, Problem) else problem.size
+
+
+def fitted_rows(problem: AnyProblem) -> np.ndarray:
+    """A mask over the rows that the problem predicts."""
+    if isinstance(problem, Problem):
+        return problem.observations.fitted
+    return np.ones(len(problem.data), dtype=bool)
+
+
+def fitted_data(problem: AnyProblem, is_new: np.ndarray | None = None) -> Data:
+    fitted = fitted_rows(problem)
+    if isinstance(problem, Problem):
+        rows = problem.observations
+        values, bounds, names = rows.value[fitted], rows.bound[fitted], rows.quantity[fitted]
+        noise = as_block_noise(rows.noise, len(values))
+        wells = rows.well[fitted]
+    else:
+        values, noise, bounds = problem.data, problem.noise, np.array(problem.bounds)
+        names = wells = np.array(problem.groups, dtype=object)
+    groups = _groups(problem.eki.estimate_errors, names, wells)
+    sides = np.array([SIDES[bound] for bound in bounds])
+    return Data(values, noise, sides, groups, fitted[fitted] if is_new is None else is_new)
+
+
+def _groups(wanted: bool | list[str], quantities: np.ndarray, wells: np.ndarray) -> np.ndarray:
+    """A quantity is one group, but for the wells that are named too, which each get their own."""
+    if isinstance(wanted, bool):
+        return np.where(wanted, quantities, "")
+    groups = np.full(len(quantities), "", dtype=object)
+    known = dict.fromkeys([*quantities, *wells])
+    for name in sorted(wanted, key=lambda name: name not in quantities):
+        if name not in known:
+            raise InputError(
+                f'eki.estimate_errors: no fitted data are of a quantity or a well "{name}". '
+                f"{suggest(name, known)}"
+            )
+        if name in quantities:
+            groups[quantities == name] = name
+        else:
+            groups[wells == name] = f"{name} " + quantities[wells == name]
+    return groups
+
+
+def ledger(problem: Problem | Mapping[str, Any]) -> list[Datum]:
+    """The fitted rows of a problem, or of a function's description."""
+    if not isinstance(problem, Problem):
+        readings = zip(problem["data"], problem["noise"], problem["bounds"], strict=True)
+        return [Datum("", "", _reading(*each), f"data[{row}]") for row, each in enumerate(readings)]
+    rows = problem.observations
+    return [
+        Datum(
+            f"{rows.well[row]} {rows.quantity[row]} {rows.time[row]:.0f} {rows.since[row]:.0f}",
+            " ".join(f"{x + 0.0:.2f}" for x in rows.points[row].round(2)),
+            _reading(rows.value[row], rows.std[row], rows.bound[row]),
+            f"{rows.place[row]} ({rows.well[row]}, {rows.quantity[row]})",
+        )
+        for row in np.flatnonzero(rows.fitted)
+    ]
+
+
+def _reading(value: float, std: float, bound: str | None) -> str:
+    # A spreadsheet may round the last digits when it saves a table again.
+    sign = {"lower": ">", "upper": "<", None: ""}[bound]
+    return f"{sign}{value:.10g} ± {std:.10g}"
