@@ -12,6 +12,7 @@ import numpy as np
 from simulator.kit import merged, run, write_grid
 
 ANSWERS = Path(__file__).with_name("waiwera_answers.json")
+WHOLE = ("time", "source", "network", "face_geometry", "level", "parent")
 TIGHT = {
     "nonlinear": {"tolerance": {"function": {"relative": 1e-9}}, "maximum": {"iterations": 20}}
 }
@@ -217,6 +218,228 @@ FEATURES = {
 }
 
 
+GASSY = {
+    "eos": "wce",
+    "initial": {"primary": [50e5, 0.3, 10e5], "region": 4},
+    "boundaries": [{"primary": [48e5, 0.4, 5e5], "region": 4, "faces": TOP}],
+}
+ISOTHERMAL = {
+    "eos": {"name": "w", "temperature": 60},
+    "initial": {"primary": [50e5]},
+    "boundaries": [{"primary": [48e5], "faces": TOP}],
+}
+FLOWING = {"productivity": 1e-12, "pressure": 30e5}
+SEPARATED = ["rate", "water_rate", "water_enthalpy", "steam_rate", "steam_enthalpy"]
+DYES = {
+    "tracer": [{"name": "a", "decay": 2e-7, "activation": 900}, {"name": "b", "diffusion": 1e-3}],
+    "output": {"fields": {"source": ["a_flow", "b_flow"]}},
+    "time": {"step": {"solver": {"auxiliary": {"tolerance": {"relative": 1e-12}}}}},
+}
+FRACTURED = {"fracture": {"type": "cracks"}, "matrix": {"type": "blocks"}}
+NESTED = {"fracture": {"planes": 2, "spacing": [30, 70]}, "matrix": {"volume": [0.1, 0.25, 0.6]}}
+
+
+def _fields(**keys):
+    return {"output": {"fields": keys}}
+
+
+def _separated(**keys):
+    return BOILING | _source(**keys) | _fields(source=[*SEPARATED, "steam_fraction"])
+
+
+def _minc(minc, **blocks):
+    types = [
+        {"name": "host", "cells": [0, 1, 2, 3], "permeability": 1e-14, "porosity": 0.2},
+        {"name": "deep", "cells": [4, 5, 6, 7], "permeability": 2e-14, "density": 2700},
+        {"name": "cracks", "permeability": [5e-14, 4e-14, 1e-14], "porosity": 0.6},
+        {"name": "blocks", "permeability": 1e-18, **blocks},
+    ]
+    return {"mesh": {"minc": minc}, "rock": {"types": types}}
+
+
+def _network(groups, reinjectors=(), injectors=(), start=BOILING, **fields):
+    producers = [
+        {"name": name, "cell": cell, "deliverability": FLOWING, "separator": {"pressure": pressure}}
+        for name, cell, pressure in (("p", 7, 6e5), ("q", 6, [15e5, 5e5]), ("r", 4, 9e5))
+    ]
+    return start | {
+        "source": [*producers, *injectors],
+        "network": {"group": groups} | ({"reinject": reinjectors} if reinjectors else {}),
+        # At the very start, Waiwera has yet to give a source outside the mesh its enthalpy.
+        "output": {"fields": {"source": ["rate", "enthalpy"], **fields}, "initial": not injectors},
+    }
+
+
+FIELD = {"name": "all", "in": ["p", "q", "r"]}
+INJECTORS = [
+    {"name": "i", "cell": 2},
+    {"name": "j", "cell": 3, "enthalpy": 9e5, "rate": 0.4},
+    {"name": "k", "cell": 5, "injectivity": {"coefficient": 2e-7, "pressure": 70e5}},
+    {"name": "river"},
+]
+FEATURES |= {
+    "short permeability": _rock(permeability=[1e-14, 3e-15]) | _source(rate=-0.02),
+    "CO2": GASSY | _fields(fluid="all", source=["water_flow", "co2_flow", "heat_flow"]),
+    "dissolved CO2": {
+        "eos": "wce",
+        "initial": {"primary": [50e5, 150, 3e5]},
+        "boundaries": [{"primary": [48e5, 100, 1e5], "faces": TOP}],
+        **_source(component=2, rate=0.1, enthalpy=4e5),
+    },
+    "dense CO2": {
+        "eos": "wce",
+        "initial": {"primary": [230e5, 0.5, 170e5], "region": 4},
+        "boundaries": [{"primary": [231e5, 0.4, 120e5], "region": 4, "faces": TOP}],
+    },
+    "CO2 by name, which Waiwera takes for water": GASSY | _source(component="CO2", rate=1),
+    "isothermal": ISOTHERMAL | _fields(flux="all"),
+    "isothermal past boiling": merged(ISOTHERMAL, {"eos": {"temperature": 280}})
+    | _source(rate=2, component="water"),
+    "BDF2": BOILING | _steps(method="bdf2", size=[4e5, 9e5, 1.3e6]),
+    "separator": _separated(rate=-2, separator=True),
+    "separator in stages": _separated(rate=-2, separator={"pressure": [40e5, 14e5, 5e5]}),
+    "separator that flashes nothing": _source(rate=-2, separator={"pressure": 20e5})
+    | _fields(source=SEPARATED),
+    "steam limiter": _separated(deliverability=FLOWING, separator=True, limiter={"steam": 0.5}),
+    "water limiter": _separated(
+        deliverability=FLOWING, limiter={"type": "water", "limit": 1, "separator_pressure": 8e5}
+    ),
+    "several limits": _separated(
+        deliverability=FLOWING,
+        separator={"pressure": [14e5, 5e5]},
+        limiter={"total": [[0, 1], [4e6, 6]], "steam": 0.9, "interpolation": "pchip"},
+        factor=0.8,
+    ),
+    "steam limiter with no separator": _separated(rate=-3, limiter={"steam": 0.1}),
+    "wellbore pressure by enthalpy": BOILING
+    | _source(
+        deliverability=FLOWING
+        | {"pressure": {"enthalpy": [[1e6, 40e5], [1.3e6, 25e5], [2e6, 5e5]]}},
+        interpolation="pchip",
+    ),
+    "wellbore pressure by pressure": _source(
+        rate=-2, deliverability={"pressure": {"pressure": [[40e5, 20e5], [60e5, 35e5]]}}
+    ),
+    "threshold": _source(
+        rate=[[0, -1], [2e6, -20], [3e6, -20], [3.1e6, -2]],
+        deliverability={"productivity": 1e-12, "pressure": 10e5, "threshold": 45e5},
+    ),
+    "threshold passed at the start": _source(
+        rate=-20, deliverability={"productivity": 3e-13, "pressure": 10e5, "threshold": 60e5}
+    ),
+    "smooth recharge": _source(
+        recharge={"coefficient": 1e-5, "pressure": [[0, 70e5], [1.5e6, 68e5], [4e6, 45e5]]},
+        interpolation="pchip",
+    ),
+    "group": _network([FIELD], network_group="all"),
+    "uniform scaling": _network([FIELD | {"limiter": {"total": [[0, 20], [4e6, 2]]}}]),
+    "make-up wells": _network(
+        [
+            FIELD
+            | {"limiter": {"steam": 2.2, "water": [[0, 20], [4e6, 1]]}, "scaling": "progressive"}
+        ]
+    ),
+    "nested groups": _network(
+        [
+            {"name": "well", "in": ["q", "r"], "separator": True, "limiter": {"steam": 1.9}},
+            {
+                "in": ["well", "p"],
+                "limiter": {"total": [[0, 20], [4e6, 1]]},
+                "scaling": "progressive",
+            },
+        ],
+        network_group="all",
+    ),
+    "nested make-up wells": _network(
+        [
+            {"name": "new", "in": ["q", "r"], "scaling": "progressive"},
+            {
+                "in": ["p", "new"],
+                "limiter": {"steam": [[0, 4], [4e6, 1]]},
+                "scaling": "progressive",
+            },
+        ]
+    ),
+    "reinjection": _network(
+        [FIELD],
+        [
+            {
+                "in": "all",
+                "water": [
+                    {"out": "k"},
+                    {"out": "j", "rate": 3},
+                    {"proportion": 0.1},
+                    {"out": "i", "proportion": [[0, 0.1], [4e6, 0.9]]},
+                ],
+                "steam": [{"out": "river", "rate": [[0, 0], [4e6, 9]], "enthalpy": 1e5}],
+            }
+        ],
+        INJECTORS,
+        network_reinject=["water_rate", "output_rate", "overflow_rate", "overflow_enthalpy"],
+    ),
+    "reinjectors in a chain": _network(
+        [FIELD | {"limiter": {"steam": 2}}],
+        [
+            {
+                "name": "last",
+                "steam": [{"out": "river", "proportion": 0.5}],
+                "overflow": {"out": "i"},
+            },
+            {"in": "all", "water": [{"out": "pond"}], "overflow": "last"},
+            {
+                "name": "pond",
+                "water": [{"out": "j"}, {"out": "k", "enthalpy": [[0, 1e5], [4e6, 5e5]]}],
+            },
+        ],
+        INJECTORS,
+        GASSY,
+    ),
+    "tracers": DYES
+    | {
+        "initial": {"tracer": [1e-3, 2e-3]},
+        "boundaries": [{"primary": [55e5, 100.0], "tracer": [5e-3, 0.0], "faces": TOP}],
+    },
+    "tracer injection": DYES
+    | {"source": [WELL, {"cell": 6, "rate": 1, "tracer": {"a": 1e-3, "b": [[0, 0], [4e6, 1e-2]]}}]},
+    "tracer in steam": BOILING
+    | {
+        "tracer": {"phase": "vapour", "diffusion": 1e-4},
+        "source": [WELL, {"cell": 6, "rate": 0.1, "tracer": 1e-4}],
+        **_fields(source=["tracer_flow"]),
+    },
+    "tracers with BDF2": merged(DYES, _steps(method="bdf2", size=[4e5, 9e5]))
+    | {"source": [WELL, {"cell": 6, "rate": 1, "tracer": [1e-3, 4e-3]}]},
+    "fluxes": GASSY
+    | _fields(flux="all", face_geometry=["area", "normal", "distance12", "centroid"]),
+    "MINC": _minc({"rock": FRACTURED | {"cells": [7, 2, 6]}}),
+    "MINC levels": BOILING
+    | _minc({"geometry": NESTED, "rock": FRACTURED | {"types": "deep"}}, porosity=0.07)
+    | _fields(flux=["water"]),
+    "MINC zones": _minc(
+        [
+            {"geometry": NESTED, "rock": FRACTURED | {"cells": [1, 6]}},
+            {
+                "geometry": {
+                    "fracture": {"volume": 5, "planes": 3, "spacing": 40, "connection": 0.1},
+                    "matrix": {"volume": [25, 70]},
+                },
+                "rock": FRACTURED | {"cells": [0, 7]},
+            },
+        ],
+        wet_conductivity=4,
+    ),
+    "MINC with tracers": merged(
+        _minc({"rock": FRACTURED | {"types": ["host", "deep"]}}),
+        DYES | {"initial": {"tracer": 1e-3}, "source": [WELL, {"cell": 6, "rate": 2}]},
+    ),
+    "MINC in two dimensions": merged(
+        FLAT, merged(_minc({"rock": FRACTURED | {"types": "host"}}), {"mesh": {"radial": True}})
+    ),
+    "MINC with its own start": _minc({"rock": FRACTURED | {"cells": [7, 2]}})
+    | {"initial": {"primary": [[50e5, 100.0 + 10 * i] for i in range(10)], "minc": True}},
+}
+
+
 def write_meshes(folder):
     write_grid(folder / "box.msh", [0, 100, 250], [0, 80, 200], [0, -50, -130])
     write_grid(folder / "flat.msh", [0, 30, 80, 150, 250], [0, 40, 100])
@@ -226,7 +449,7 @@ def answer(folder, feature, waiwera=None):
     """The times, and each field at the last of them; for sources, at every one."""
     found = run(folder, merged(BASE, FEATURES[feature]), waiwera=waiwera)
     return {
-        name: (values if name == "time" or name.startswith("source") else values[-1]).ravel()
+        name: (values if name.startswith(WHOLE) else values[-1]).ravel()
         for name, values in found.items()
         if not name.startswith("cell_geometry")
     }

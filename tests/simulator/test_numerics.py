@@ -25,9 +25,19 @@ def sparse(matrix):
         "IFC-67 liquid",
         "deliverability",
         "recharge",
+        "several limits",
+        "water limiter",
+        "wellbore pressure by enthalpy",
+        "threshold passed at the start",
+        "uniform scaling",
+        "nested groups",
+        "nested make-up wells",
+        "reinjection",
+        "reinjectors in a chain",
+        "MINC levels",
     ],
 )
-@pytest.mark.parametrize("eos", ["we", "wae"])
+@pytest.mark.parametrize("eos", ["we", "wae", "wce"])
 def test_the_jacobian_is_the_derivative_of_the_residual(tmp_path, feature, eos):
     write_meshes(tmp_path)
     rng, n = np.random.default_rng(0), len(eos)
@@ -39,18 +49,22 @@ def test_the_jacobian_is_the_derivative_of_the_residual(tmp_path, feature, eos):
     model["boundaries"] = [BOILING["boundaries"][0] | {"primary": [48e5, 0.4, 1e5][:n]}]
     model["rock"] = model["rock"] | {
         "capillary_pressure": {"type": "van genuchten"},
-        "types": [{"cells": [0, 1, 2, 3], "dry_conductivity": 50}],
+        "types": [*model["rock"]["types"], {"cells": [0, 1, 2, 3], "dry_conductivity": 50}],
     }
     reservoir = Reservoir(model, understand(model), layout_of(tmp_path / "box.msh"))
+    # Matrix cells start like their fractures, just where the upstream side changes.
+    reservoir.fluid.unknowns[: reservoir.count, 0] *= rng.uniform(0.99, 1.01, reservoir.count)
+    reservoir.accept(0.0)
 
     def residual(cell, unknown, change):
         reservoir.go_back()
+        reservoir.sources.cover(3e6, 4e6)
         reservoir.fluid.unknowns[cell, unknown] += change
         assert reservoir.refresh()
         reservoir.imbalance(1e7, 1.0)
         return reservoir.balance.residual[:, :n].flatten()
 
-    steps = 1e-5 * reservoir.fluid.unknowns[:8, :n]
+    steps = 1e-5 * reservoir.fluid.unknowns[: reservoir.count, :n]
     differences = np.transpose(
         [
             (residual(*place, step) - residual(*place, -step)) / 2

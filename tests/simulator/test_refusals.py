@@ -18,6 +18,23 @@ def rock(**keys):
     return {"rock": {"types": [{"cells": [0], **keys}]}}
 
 
+def network(group=(), reinject=(), **keys):
+    wells = [{"name": name, "cell": 0, "separator": True} for name in "pqi"]
+    return {
+        "source": [wells[0] | keys, *wells[1:]],
+        "network": {"group": group, "reinject": reinject},
+    }
+
+
+def minc(*cells, geometry=None, **fractures):
+    rocks = [{"fracture": {"type": "f"}, "matrix": {"type": "m"}, "cells": c} for c in cells]
+    types = [{"name": "f", **fractures}, {"name": "m"}]
+    return {"mesh": {"minc": {"geometry": geometry or {}, "rock": rocks}}, "rock": {"types": types}}
+
+
+STEAM = {"limiter": {"steam": 1}}
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     write_meshes(folder := tmp_path_factory.mktemp("refusals"))
@@ -105,6 +122,38 @@ def test_all_that_is_refused_is_named_in_one_message_and_each_kind_once(folder):
         (source(rate=[[0, 1], [0, 2]]), "same time twice"),
         (source(rate=[[0, 1, 2]]), "source[1].rate[0]"),
         (source(recharge={}, deliverability={}), "Keep one"),
+        (source(separator={"pressure": 5.5}), "source[1]: water does not boil"),
+        (source(limiter={"limit": 1, "steam": 2}), "Keep one form"),
+        (source(deliverability={"threshold": 5e5}), 'no "rate" to keep'),
+        (
+            source(component="energy")
+            | {"eos": "w", "initial": {"primary": 1e5}, "boundaries": []},
+            "only 1 (water)",
+        ),
+        (network([{"in": ["p", "Q"]}]), 'is named "Q". Did you mean "q"?'),
+        (network([{"in": []}]), '"in" lacks a name'),
+        (network([{"in": ["q"]}], name="q"), '"q" names source[0] and source[1]'),
+        (network([{"in": ["p"]}], cell=None, cells=[1, 2]), "not in one cell"),
+        (network([{"in": ["p"]}, {"in": ["q", "p"]}]), 'group[1]: "p" already has a place'),
+        (network([{"name": "a", "in": ["b"]}, {"name": "b", "in": ["a"]}]), "leads back here"),
+        (network([{"in": ["p"], **STEAM}], separator=False), "does nothing"),
+        (
+            network([{"in": ["p"], "separator": True, "scaling": "progressive", **STEAM}]),
+            "Give the separators to its inputs",
+        ),
+        (network([], [{"in": "p"}], separator=False), '"p" has no separator'),
+        (network([], [{"water": [{"out": "i"}]}]), "needs one inflow"),
+        (network([{"in": ["i"]}], [{"in": "p", "overflow": "i"}]), "already has a place"),
+        (network([], [{"in": "q"}], cell=None), "no reinjector feeds it"),
+        (minc([8]), "mesh.minc.rock.cells: there is no cell 8"),
+        (minc([1, 2], [2]), "cell 2 is in two entries"),
+        (minc([1], name="g"), 'no rock type is named "f"'),
+        (minc([1], geometry={"matrix": {"volume": [40, 50]}}), "leave none"),
+        (minc([1], geometry={"fracture": {"volume": 0.5}}, porosity=0.9), "porosity of -0.7"),
+        (minc([1]) | {"initial": {"filename": "good.h5", "minc": True}}, "has no matrix cells"),
+        ({"tracer": [{"name": "a"}, {"name": "A"}]}, "a name of its own"),
+        ({"tracer": {}, "initial": {"tracer": [0, 0]}}, "2 values for 1 tracers"),
+        ({"tracer": {"name": "dye"}} | source(tracer={"die": 1}), 'Did you mean "dye"?'),
         ({"time": {"start": 5e6}}, "before the start"),
         ({"time": {"start": "initial"}}, "needs initial.filename"),
         ({"time": {"stop": None, "step": {"maximum": {"number": None}}}}, "nothing would end"),

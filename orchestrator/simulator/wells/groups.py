@@ -66,7 +66,7 @@ class Well(Node):
 class Group(Node):
     def __init__(self, inputs: list[Node], stages: np.ndarray, progressive: bool) -> None:
         """`stages` are those of its own separator, if it has one."""
-        self.inputs, self._stages, self._progressive = inputs, stages, progressive
+        self.inputs, self.stages, self._progressive = inputs, stages, progressive
         self.separates = bool(len(stages)) or any(each.separates for each in inputs)
         self.limits = np.full(len(LIMITED), np.inf)  # kg/s, over the present step
 
@@ -76,9 +76,9 @@ class Group(Node):
 
     def gather(self) -> None:
         self.stream = sum((each.stream for each in self.inputs[1:]), self.inputs[0].stream)
-        if len(self._stages):
+        if len(self.stages):
             rate, heat = self.stream[:2]
-            self.stream = stream_of(rate, per_mass(heat, rate), self._stages)
+            self.stream = stream_of(rate, per_mass(heat, rate), self.stages)
 
     def enforce(self) -> None:
         """Sum the inputs, which are up to date, and keep them within the group's own limits."""

@@ -88,7 +88,10 @@ class Network:
 
     def describe_groups(self) -> dict[str, np.ndarray]:
         groups = self._wiring.groups
-        return _with_steam_fraction(np.reshape([g.stream[:, 0].real for g in groups], (-1, 6)).T)
+        streams = np.reshape([group.stream[:, 0].real for group in groups], (-1, 6)).T
+        fields = _with_steam_fraction(streams)
+        fields["steam_fraction"] *= [len(group.stages) > 0 for group in groups]  # of its own
+        return fields
 
     def describe_reinjectors(self) -> dict[str, np.ndarray]:
         return describe_reinjectors(self._wiring.reinjectors)
