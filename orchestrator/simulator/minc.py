@@ -68,7 +68,7 @@ class Continua:
         table = np.zeros((len(entries) + 1, depth + 1, 3))
         table[UNFRACTURED, 0, 0] = 1.0
         for index, (_, _, cells) in enumerate(minc_rocks(model, mesh)):
-            check_cells(cells.tolist(), mesh, "mesh.minc.rock.cells")
+            check_cells(self.rocks[index].cells or [], mesh, "mesh.minc.rock.cells")
             if (twice := cells[self.rock_of[cells] != UNFRACTURED]).size:
                 raise InputError(
                     f'mesh.minc: {mesh.label(twice[0])} is in two entries of "rock". '

@@ -18,6 +18,8 @@ _PATIENT_ITERATIONS = 16
 # PETSc's own tests, on the norm of the residual relative to its first value.
 _CONVERGED_NORM, _DIVERGED_NORM = 1e-8, 1e8
 _LINEAR_REDUCTION = 1e-3
+# What a step's last update leaves unsolved piles up over a history, so that one is solved closer.
+_LAST_REDUCTION, _LONGEST_HISTORY = 1e-4, 1e13
 _LINEAR_SHARE = 0.01  # of the tolerance: solving more closely than this gains nothing
 _PATCH_ITERATIONS = 15
 _PATCH_REDUCTION = 1e-4
@@ -44,8 +46,10 @@ class Newton:
         self._most = given.maximum.iterations
         # Pure water follows Waiwera's iteration exactly, as that picks among steady states. With
         # air, a moving water table makes that iteration crawl, so it gets limits and short cuts.
-        self._limited = reservoir.n == 3
-        self.free_path = self._limited and reservoir.count >= _FEWEST_CELLS_FOR_SHORT_CUTS
+        # CO2 is mostly dissolved, and gets them only on a large mesh.
+        self.free_path = reservoir.n == 3 and reservoir.count >= _FEWEST_CELLS_FOR_SHORT_CUTS
+        self._limited = self.free_path or reservoir.given.eos.name == "wae"
+        self._history = (reservoir.given.time.stop or math.inf) < _LONGEST_HISTORY
 
     def solve(self, step: float, patient: bool) -> Outcome:
         """`patient` allows more iterations, for a step whose size was asked for."""
@@ -73,7 +77,8 @@ class Newton:
                     return Outcome(done, False, "local_min")
             if done == most:
                 break
-            update, linear_iterations = self._update(reservoir)
+            closing = self._history and _LINEAR_REDUCTION * now.worst < self.tolerance
+            update, linear_iterations = self._update(reservoir, closing)
             if update is None:
                 return Outcome(done, False, "linear_solver")
             if (moved := reservoir.move(update, self._update_floor, self._limited)) is None:
@@ -96,14 +101,14 @@ class Newton:
             self._log.write("info", "nonlinear_solver", "iteration", facts)
         return Outcome(most, False, "max_iterations")
 
-    def _update(self, equations: Equations) -> tuple[np.ndarray | None, int]:
+    def _update(self, equations: Equations, closing: bool = False) -> tuple[np.ndarray | None, int]:
         balance, enough = equations.balance, _LINEAR_SHARE * self.tolerance
         aided = self.free_path and equations is self._reservoir
         return equations.linear.solve(
             balance.residual,
             balance.weights,
             enough,
-            _LINEAR_REDUCTION,
+            _LAST_REDUCTION if closing else _LINEAR_REDUCTION,
             equations.fluid.regions[: equations.count] != TWO_PHASE if aided else None,
         )
 

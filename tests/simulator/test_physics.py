@@ -149,3 +149,52 @@ def test_solving_the_worst_cells_alone_saves_iterations_and_changes_no_answer(
     assert set(answers[0]["region"][-1]) == {1, 4}
     assert answers[1]["pressure"][-1] == pytest.approx(answers[0]["pressure"][-1], rel=1e-6)
     assert iterations[1] < 0.8 * iterations[0]
+
+
+def test_minc_drains_a_slab_as_the_diffusion_equation_says(tmp_path):
+    write_grid(tmp_path / "m.msh", [0, 10], [0, 10])
+    rocks = {"fracture": {"type": "f"}, "matrix": {"type": "m"}, "cells": [0]}
+    geometry = {"fracture": {"volume": 0.01, "spacing": 40}, "matrix": {"volume": [0.033] * 30}}
+    fluid = water(100e5, 20)
+    diffusivity = 1e-19 / (fluid.mu * 0.1 * fluid.xkappa / 1e6)
+    model = {
+        "eos": "w",
+        "mesh": {"filename": "m.msh", "minc": {"geometry": geometry, "rock": rocks}},
+        "rock": {"types": [{"name": "f"}, {"name": "m", "permeability": 1e-19}]},
+        "initial": {"primary": 100e5},
+        "boundaries": [{"primary": 99e5, "faces": {"cells": [0], "normal": [1, 0]}}],
+        "time": equal_steps(0.2 * 20**2 / diffusivity, 200),
+        "output": {"frequency": 0},
+    }
+    odd = np.arange(1, 20, 2)
+    left = (8 / (np.pi * odd) ** 2 * np.exp(-0.2 * (np.pi * odd / 2) ** 2)).sum()
+    assert run(tmp_path, model)["pressure"][-1, 1:].mean() - 99e5 == pytest.approx(
+        1e5 * left, 0.005
+    )
+
+
+def test_a_group_scales_the_make_up_wells_inside_it_too(tmp_path):
+    """Waiwera 1.5.1 scales only what such an inner group reports, and not its wells."""
+    write_grid(tmp_path / "m.msh", [0, 1000], [0, 1000])
+    groups = [
+        {"in": ["p", "inner"], "limiter": {"total": 3}},
+        {"name": "inner", "in": ["q", "r"], "limiter": {"total": 5}, "scaling": "progressive"},
+    ]
+    model = {
+        "mesh": "m.msh",
+        "initial": {"primary": [100e5, 200]},
+        "source": [{"name": n, "cell": 0, "rate": -r} for n, r in (("p", 1), ("q", 4), ("r", 4))],
+        "network": {"group": groups},
+        "time": {"stop": 1},
+    }
+    assert run(tmp_path, model)["source_rate"][-1] == pytest.approx([-0.5, -2, -0.5])
+
+
+def test_a_restart_keeps_its_tracer_with_or_without_a_first_output(tmp_path):
+    write_grid(tmp_path / "m.msh", [0, 10], [0, 10])
+    model = {"mesh": "m.msh", "tracer": {"decay": 1e-6}, "time": equal_steps(1e6, 100)}
+    run(tmp_path, model | {"initial": {"tracer": 1e-3}}, "first")
+    second = run(
+        tmp_path, model | {"initial": {"filename": "first.h5"}, "output": {"initial": False}}
+    )
+    assert second["tracer_tracer"][-1] == pytest.approx(1e-3 * np.exp(-2), rel=0.011)
