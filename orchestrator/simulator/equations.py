@@ -43,7 +43,7 @@ class Equations:
     ) -> None:
         self.n, self.count, rows = n, len(volumes), len(regions)
         self.medium, self.connections, self.wells = medium, connections, wells
-        self.linear = LinearSolver(sparsity, n)
+        self.sparsity, self.linear = sparsity, LinearSolver(sparsity, n)
         self.fluid = Fluid.blank(unknowns, regions, n)
         self.step_share = 1.0  # BDF2 is backward Euler over part of the step
         self.balance = Balance(

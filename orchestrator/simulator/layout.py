@@ -67,9 +67,9 @@ class Sparsity:
         self, pattern: Pattern, level: int | None, factored: Pattern | None = None
     ) -> None:
         self.exact = level is None
-        self.pattern = pattern
+        self.pattern, self.factored = pattern, factored or pattern
         self.diagonal = np.flatnonzero(pattern.columns == pattern.rows).astype(INDEX)
-        filled = _filled(factored or pattern, len(self.diagonal) if level is None else level)
+        filled = _filled(self.factored, len(self.diagonal) if level is None else level)
         self.lower = filled.only(filled.columns < filled.rows)
         self.upper = filled.only(filled.columns > filled.rows)
 

@@ -19,7 +19,7 @@ _MARGIN = 2
 
 class Patch(Equations):
     def __init__(self, whole: Equations, tolerance: float) -> None:
-        pattern = Pattern(whole.linear.matrix.starts, whole.linear.matrix.columns)
+        pattern = whole.sparsity.factored  # a network is left out: its rates stay as they are
         cells = _troubled(whole, tolerance)
         for _ in range(_MARGIN):
             cells = np.unique(pattern.columns[pattern.entries(cells)])
@@ -36,7 +36,8 @@ class Patch(Equations):
         kept = inside[pattern.columns[entries]]
         starts = np.append(0, np.cumsum(pattern.starts[cells + 1] - pattern.starts[cells]))
         own = Pattern(starts.astype(np.int64), place[pattern.columns[entries]]).only(kept)
-        blocks = np.searchsorted(entries[kept], whole.connections.blocks[faces]).astype(INDEX)
+        pairs = place[ends[faces]]
+        blocks = own.find(pairs, pairs[:, ::-1])
         blocks[~touching[faces].all(axis=1)] = len(own.columns)
         sources = inside[whole.wells.cells]
         super().__init__(
@@ -45,9 +46,7 @@ class Patch(Equations):
             whole.fluid.unknowns[rows],
             whole.fluid.regions[rows],
             whole.medium.of(rows),
-            Connections(
-                place[ends[faces]], blocks, *(each[faces] for each in whole.connections[2:])
-            ),
+            Connections(pairs, blocks, *(each[faces] for each in whole.connections[2:])),
             Wells(place[whole.wells.cells[sources]], *(each[sources] for each in whole.wells[1:])),
             Sparsity(own, level=1),
         )

@@ -14,6 +14,7 @@ from orchestrator.simulator.layout import Layout
 from orchestrator.simulator.minc import Continua
 from orchestrator.simulator.rock import medium_of, read_rock
 from orchestrator.simulator.tracers import Tracers
+from orchestrator.simulator.wells.coupling import Coupling
 from orchestrator.simulator.wells.network import Network
 from orchestrator.simulator.wells.sources import Sources
 from orchestrator.waiwera.output import Output
@@ -41,7 +42,6 @@ class Reservoir(Equations):
         links = self.network.cells
         self.layout = layout = layout.with_links(links)
         self.homes, self.linked = layout.homes, np.unique(links)
-        self._coupled = layout.sparsity.pattern.find(*links.T) if len(links) else None
         self.faces = find_faces(given, layout, continua)
         super().__init__(
             given.balances,
@@ -53,6 +53,8 @@ class Reservoir(Equations):
             self.sources.wells,
             layout.sparsity,
         )
+        blocks = self.linear.matrix.blocks
+        self._coupling = Coupling(self.network, layout, blocks) if len(links) else None
         self.tracers = Tracers(given, self, self.faces, self.sources, start.tracers)
         if not self.refresh():
             refuse_states(start, self.faults != 0, layout)
@@ -65,13 +67,9 @@ class Reservoir(Equations):
         self.find_source_flows()
 
     def find_face_flows(self) -> None:
-        if self._coupled is None:
-            super().find_face_flows()
-            return
-        blocks = self.linear.matrix.blocks
-        blocks[self._coupled] = 0.0
         super().find_face_flows()
-        self._uncoupled = blocks[self._coupled]
+        if self._coupling:
+            self._coupling.note_face_flows()
 
     def find_source_flows(self) -> None:
         super().find_source_flows()
@@ -83,12 +81,9 @@ class Reservoir(Equations):
         self._step = step
         if len(self._history) == 2:
             self.balance.before[:] = self._carried_over()[:, : self.n]
-        if self._coupled is None:
-            return super().imbalance(step, floor)
-        blocks = self.linear.matrix.blocks
-        blocks[self._coupled] = self._uncoupled
         found = super().imbalance(step, floor)
-        np.subtract.at(blocks[:, :, : self.n], self._coupled, self.network.couplings())
+        if self._coupling:
+            self._coupling.enter()
         return found
 
     def _carried_over(self) -> np.ndarray:

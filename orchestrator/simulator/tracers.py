@@ -65,7 +65,11 @@ class Tracers:
         count = self._flow.count
         for column, (matrix, supply) in enumerate(self._balances(before, step)):
             supply -= matrix[:, count:] @ self._all[count:, column]
-            self.fractions[:, column] = splu(matrix[:, :count].tocsc()).solve(supply)
+            # The diagonal dominates, so no pivoting need spoil the order.
+            inner, options = matrix[:, :count].tocsc(), {"SymmetricMode": True}
+            self.fractions[:, column] = splu(inner, "MMD_AT_PLUS_A", 0, options=options).solve(
+                supply
+            )
 
     def residual(self, before: np.ndarray, step: float) -> np.ndarray:
         """(N, K) kg/s out of balance; where a tracer's phase is absent, the fraction itself."""

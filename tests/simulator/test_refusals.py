@@ -62,6 +62,13 @@ def refusal(folder, changes):
         (rock(porosty=0.2), "rock.types[0].porosty"),
         (rock(porosity=[[0, 0.1], [9, 0.2]]), "cannot change with time"),
         (rock(permeability=[[0, 1e-14], [9, 1e-15]]), "cannot change with time"),
+        (
+            {
+                "source": [{"name": str(n), "cell": 0} for n in range(1001)],
+                "network": {"group": [{"in": list(map(str, range(1001)))}]},
+            },
+            "joins 1,001 sources",
+        ),
         ({"output": {"jacobian": True}}, "output.jacobian"),
         ({"output": {"fields": {"flux": ["air", "salt"]}}}, 'no field "air", "salt"'),
     ],

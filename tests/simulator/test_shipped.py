@@ -9,8 +9,9 @@ from simulator.shipped import Comparison, compare, gaps
 
 from orchestrator.errors import InputError
 
-QUICK = """co2_column_1 co2_one_cell decay deliv_delg_limit deliv_delg_pwb_table doublet infiltration
-makeup_progressive minc_column_minc oned_single_phase_ss oned_two_phase problem2c reinjection"""
+QUICK = """co2_column_1 co2_one_cell decay deliv_delg_limit deliv_delg_pwb_table doublet
+infiltration makeup_progressive minc_column_minc oned_single_phase_ss oned_two_phase problem2c
+reinjection"""
 SLOW = """co2_column_0 co2_column_0.1 co2_column_5 deliv_delg_flow deliv_delg_pi_table deliv_delt
 deliv_delv deliv_delw doublet_ss heat_pipe makeup_uniform minc_1d_100 minc_1d_200 minc_1d_50
 minc_1d_single minc_3d_base minc_3d_refined minc_column_single oned_single_phase oned_two_phase_ss

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from orchestrator.errors import InputError
 from orchestrator.simulator import schema
 from orchestrator.simulator.kernels import wells
 from orchestrator.simulator.kernels.fluid import Medium
@@ -17,6 +18,7 @@ from orchestrator.simulator.wells.sources import Sources
 from orchestrator.simulator.wells.wiring import Wiring
 
 _STEP = 1e-30
+MAX_SOURCES = 1000  # memory and time grow with the square of this
 
 
 class Network:
@@ -25,6 +27,11 @@ class Network:
     def __init__(self, given: schema.Input, sources: Sources, medium: Medium) -> None:
         self._wells, self._wiring = sources.wells, Wiring(given, sources, medium)
         self.rows = np.array([well.row for well in self._wiring.wells], dtype=np.int64)
+        if len(self.rows) > MAX_SOURCES:
+            raise InputError(
+                f"network: it joins {len(self.rows):,} sources, and the built-in simulator takes "
+                f"at most {MAX_SOURCES:,}. {schema.USE_WAIWERA}"
+            )
         self.pairs = self._linked_pairs() if len(self.rows) else np.zeros((0, 2), np.int64)
 
     @property
@@ -73,10 +80,11 @@ class Network:
         by_imposed = np.zeros((len(rates), 2, n))
         by_imposed[:, 0] = per_mass(flows[:, wells.OUT_FLOW :], rates[:, None])
         by_imposed[:, 1, -1] = rates.clip(0)
+        count, by_unknown = len(rates), self._wells.own[self.rows, :, 1 : 1 + n]
+        by_own = by_imposed.transpose(0, 2, 1) @ self.slopes.reshape(count, 2, -1)
+        chained = by_own.reshape(-1, count, 2).transpose(1, 0, 2) @ by_unknown
         first, second = self.pairs.T
-        by_unknown = self._wells.own[self.rows, :, 1 : 1 + n]
-        chained = self.slopes[first, :, second] @ by_unknown[second]
-        return chained.transpose(0, 2, 1) @ by_imposed[first]
+        return chained.reshape(count, count, n, n)[second, first].transpose(0, 2, 1)
 
     def describe_sources(self) -> dict[str, np.ndarray]:
         """Waiwera's output fields of separated flows, for every source in the model."""
