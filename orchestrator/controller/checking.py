@@ -65,7 +65,7 @@ def _misfit_by_well(problem: Problem, single: SingleRun) -> list[dict[str, Any]]
     usable = rows.fitted & np.isfinite(residuals)
     return [
         {"well": well, "data": int(chosen.sum()), "misfit": float(np.mean(residuals[chosen] ** 2))}
-        for well in problem.wells
+        for well in dict.fromkeys([*problem.wells, *rows.well])
         if (chosen := usable & (rows.well == well)).any()
     ]
 

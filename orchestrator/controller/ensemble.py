@@ -17,9 +17,6 @@ from orchestrator.waiwera.output import Output, OutputError
 from orchestrator.waiwera.run_control import Model
 from orchestrator.waiwera.verdict import Failure, Reason
 
-# Far beyond anything that water can do, in degC, Pa, J/kg and kg/s.
-_LARGEST_PLAUSIBLE = {"temperature": 2e3, "pressure": 1e9, "enthalpy": 1e8, "rate": 1e7}
-
 
 def model_files(problem: Problem) -> ModelFiles:
     cells = feed_cells(problem.mesh, problem.wells, problem.base_models[NATURAL_STATE])
@@ -44,7 +41,9 @@ class Ensemble:
         self._keeps_temperature = keeps_temperature
         self._has_values: set[int] = set()
         observations = problem.observations
-        self._largest = np.array([_LARGEST_PLAUSIBLE[name] for name in observations.quantity])
+        self._largest = np.array(
+            [observations.quantities[name].largest for name in observations.quantity]
+        )
         self.predictions = np.full((len(particles), len(observations.value)), np.nan)
         writer.put_whole("predictions", self.predictions)
         self.task = Task(batch, model_files(problem), self._render, self._collect)

@@ -2,16 +2,15 @@
 
 from orchestrator.observe.curves import Curve
 from orchestrator.observe.loading import load_observations
-from orchestrator.observe.observations import Observations, outside_prior, write_observations
-from orchestrator.observe.quantities import QUANTITIES
-from orchestrator.observe.sampler import Prediction, Sampler, well_histories
+from orchestrator.observe.observations import Observations, outside_prior
+from orchestrator.observe.sampler import Prediction, Sampler
 from orchestrator.observe.sources import feed_cells
+from orchestrator.observe.writing import write_observations
 from orchestrator.tables.settings import ObservationSettings, WellSettings
 from orchestrator.tables.well import Well
 from orchestrator.tables.well_tables import load_wells
 
 __all__ = [
-    "QUANTITIES",
     "Curve",
     "ObservationSettings",
     "Observations",
@@ -23,6 +22,5 @@ __all__ = [
     "load_observations",
     "load_wells",
     "outside_prior",
-    "well_histories",
     "write_observations",
 ]

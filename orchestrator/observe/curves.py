@@ -1,7 +1,7 @@
 """Whole-well profiles and histories, predicted for figures and forecasts."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -9,8 +9,11 @@ import numpy as np
 from orchestrator.mesh import Mesh
 from orchestrator.mesh.locate import find_cells
 from orchestrator.observe.observations import Observations, split_by
-from orchestrator.observe.quantities import QUANTITIES
+from orchestrator.observe.probes import Field
+from orchestrator.observe.quantity import POINT, WELL
+from orchestrator.observe.requests import NATURAL_STATE, PRODUCTION, Requests, cell_weights
 from orchestrator.tables.well import Well
+from orchestrator.waiwera.model import Model
 
 PROFILE_POINTS = 81
 HISTORY_POINTS = 97
@@ -19,7 +22,7 @@ MOST_OF_A_KIND = 12  # timed profiles, or histories at points, for one well and 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One quantity of one well, against elevation (a profile) or against time (a history)."""
+    """One quantity of a well or area, against elevation (a profile) or time (a history)."""
 
     well: str
     quantity: str
@@ -29,6 +32,7 @@ class Curve:
     elevation: float | None = None  # of a history at a point; None for the feed zone
     rows: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))  # its observations
     points: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # where it is sampled
+    site: int = POINT  # of a history that has no rows; one that has is read as they are
 
 
 def profile_points(
@@ -54,33 +58,47 @@ def profile_points(
 
 
 def plan_curves(
+    field: Field,
     observations: Observations,
-    steady: np.ndarray,
+    data: Requests,
     usable: np.ndarray,
     wells: Mapping[str, Well],
     profiles: Mapping[str, np.ndarray],
-    flowing: Collection[str],
+    models: Mapping[str, Model],
     times: np.ndarray | None,
 ) -> Iterator[Curve]:
     """Each well's usual curves, and one for each other log or history that was observed."""
-    natural = observations.series(usable & steady)
+    steady = np.isnan(data.times)
+    natural = observations.series(usable & steady & (data.sites == POINT))
     timed = observations.series(usable & ~steady)
+    flowing: Collection[str] = field.finder.find(models.get(PRODUCTION, {}))
+    usual = {
+        (key, quantity.always_drawn, stage)
+        for stage, model in models.items()
+        for key, quantity in field.quantities.items()
+        if quantity.always_drawn and not quantity.lacking(model, ())
+    }
     nothing = np.zeros(0, dtype=int)
     for name in dict.fromkeys([*wells, *observations.well]):
-        for key, quantity in QUANTITIES.items() if name in profiles else ():
-            if quantity.at_point and (quantity.always_drawn == "profile" or (name, key) in natural):
+        for key in field.quantities if name in profiles else ():
+            if (key, "profile", NATURAL_STATE) in usual or (name, key) in natural:
                 rows, points = natural.get((name, key), nothing), profiles[name]
                 yield Curve(name, key, "profile", None, points[:, 2], None, rows, points)
         if times is None:
             continue
         feed = wells[name].feed_zones[:1] if name in wells else np.zeros((0, 3))
-        for key, quantity in QUANTITIES.items():
+        for key, quantity in field.quantities.items():
             rows = timed.get((name, key), nothing)
-            whole = observations.at_feed[rows] | (not quantity.at_point)
-            readable = len(feed) if quantity.at_point else name in flowing
-            if readable and (quantity.always_drawn == "history" or whole.any()):
-                yield Curve(name, key, "history", None, times, None, rows[whole], feed)
-            yield from _observed_curves(observations, rows[~whole], profiles.get(name), times)
+            # Changes since different times are different curves.
+            starts = np.nan_to_num(data.since, nan=-1e18)[:, None] if quantity.change else None
+            for own in [rows] if starts is None else split_by(starts, rows)[:MOST_OF_A_KIND]:
+                whole = observations.at_feed[own] | (data.sites[own] != POINT)
+                readable = len(feed) if quantity.at_point else name in flowing
+                if whole.any() or (readable and (key, "history", PRODUCTION) in usual):
+                    site = POINT if quantity.at_point else WELL
+                    yield Curve(name, key, "history", None, times, None, own[whole], feed, site)
+                profile = None if quantity.change else profiles.get(name)
+                yield from _observed_curves(observations, own[~whole], profile, times)
 
 
 def _observed_curves(
@@ -102,3 +120,37 @@ def _observed_curves(
         else:
             point = observations.points[own[:1]]
             yield Curve(well, quantity, "history", None, times, float(point[0, 2]), own, point)
+
+
+def curve_requests(
+    field: Field, axes: list[int], curves: Sequence[Curve], data: Requests
+) -> Requests:
+    """The values of `curves`, end to end. `data` are the requests that their `rows` count."""
+    counts = np.array([len(c.axis) if c.kind == "profile" else 1 for c in curves], dtype=int)
+    points, whole = np.full((counts.sum(), 3), np.nan), np.zeros(counts.sum(), dtype=bool)
+    chosen, times = [np.zeros(0, dtype=int)], [np.zeros(0)]
+    for curve, first in zip(curves, np.cumsum(counts) - counts, strict=True):
+        reading, size = field.quantities[curve.quantity].at_point, len(curve.axis)
+        if reading and curve.site == POINT and len(curve.points):
+            own = slice(first, first + len(curve.points))
+            points[own], whole[own] = curve.points, curve.kind == "history" or reading.within_cell
+        if curve.kind == "profile":
+            chosen.append(len(data.times) + first + np.arange(size))
+            times.append(np.full(size, np.nan if curve.time is None else curve.time))
+        else:
+            chosen.append(np.full(size, [*curve.rows, len(data.times) + first][0]))
+            times.append(curve.axis)
+    mesh, inside = field.mesh, points[:, axes]
+    places = Requests(
+        np.array([curve.well for curve in curves], dtype=object).repeat(counts),
+        np.array([curve.quantity for curve in curves], dtype=object).repeat(counts),
+        np.array([curve.site for curve in curves], dtype=int).repeat(counts),
+        points,
+        cell_weights(mesh, inside, find_cells(mesh, inside), whole),
+        np.ones(len(points)),
+        np.full(len(points), np.nan),
+        np.full(len(points), np.nan),
+        np.zeros(len(points), dtype=bool),
+    )
+    requests = (data + places)[np.concatenate(chosen)]
+    return replace(requests, times=np.concatenate(times), needed=np.zeros_like(requests.needed))

@@ -8,8 +8,8 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.observe.observations import Observations, split_by
 from orchestrator.observe.quantities import QUANTITIES
+from orchestrator.observe.quantity import Quantity
 from orchestrator.observe.selection import apply_selections, thin
-from orchestrator.tables.measures import Measure
 from orchestrator.tables.observation_tables import read_observations
 from orchestrator.tables.settings import ObservationSettings, metres, seconds
 from orchestrator.tables.text import listed
@@ -24,7 +24,7 @@ def load_observations(
     settings: ObservationSettings | None,
     wells: Mapping[str, Well],
     locate: Callable[[str], Path],
-    measures: Mapping[str, Measure] = QUANTITIES,
+    measures: Mapping[str, Quantity] = QUANTITIES,
     *,
     areas: Collection[str] = (),
     planned: bool = False,
@@ -37,7 +37,7 @@ def load_observations(
     warnings = [warning for well in wells.values() for warning in well.warnings]
     of_wells = [table for well in wells.values() for table in well.tables]
     if settings is None:
-        return Observations.from_rows([], warnings=warnings, tables=of_wells)
+        return Observations.from_rows([], warnings=warnings, tables=of_wells, quantities=measures)
     rows, said, tables = read_observations(settings, wells, locate, measures, areas, planned, timed)
     length, time = settings.correlation_length, settings.correlation_time
     observations = Observations.from_rows(
@@ -47,6 +47,7 @@ def load_observations(
         correlation_length=None if length is None else metres(length),
         correlation_time=None if time is None else seconds(time),
         exclude_outside_mesh=settings.outside_mesh == "exclude",
+        quantities=measures,
     )
     apply_selections(observations, settings)
     thin(observations, settings)

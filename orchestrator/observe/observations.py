@@ -1,11 +1,9 @@
 """Observations, once read: in degC, Pa (absolute), J/kg, kg/s, m and s."""
 
-import csv
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +11,8 @@ import numpy as np
 from orchestrator import eki
 from orchestrator.eki.correlation import Exponential
 from orchestrator.observe.quantities import QUANTITIES
+from orchestrator.observe.quantity import Quantity
 from orchestrator.tables.text import listed
-from orchestrator.tables.units import DAY, parse_amount
 
 # While their matrices hold no more numbers than this in all, correlations are written out. The
 # factor, and so each seed's result, then follows the order of the rows however they are sorted.
@@ -45,6 +43,7 @@ class Observations:
     correlation_length: float | None = None
     correlation_time: float | None = None
     exclude_outside_mesh: bool = False
+    quantities: Mapping[str, Quantity] = field(default_factory=lambda: QUANTITIES)  # by name
 
     @classmethod
     def from_rows(cls, rows: Iterable[tuple[Any, ...]], **others: Any) -> "Observations":
@@ -126,6 +125,7 @@ def outside_prior(observations: Observations, predictions: np.ndarray) -> list[s
         return []
     above = observations.value - 2 * observations.std > succeeded.max(axis=0)
     below = observations.value + 2 * observations.std < succeeded.min(axis=0)
+    above, below = above & (observations.bound != "upper"), below & (observations.bound != "lower")
     lines = []
     for well in dict.fromkeys(observations.well[observations.fitted & (above | below)]):
         own = observations.fitted & (observations.well == well)
@@ -141,41 +141,3 @@ def outside_prior(observations: Observations, predictions: np.ndarray) -> list[s
             "fitted: check them, or widen the prior."
         )
     return lines
-
-
-def write_observations(
-    path: Path, observations: Observations, values: np.ndarray, stds: np.ndarray
-) -> None:
-    """Write the plain form, with new values and errors. A row whose value is NaN is left blank."""
-    located = observations.at_feed | np.isfinite(observations.depth)
-    header = ["well", "quantity", "elevation [m]", "time [d]", "value", "std", "unit"]
-    # An elevation cannot place a point in a hole that runs level or uphill.
-    by_depth = any(_levels_out(observations, rows) for rows in observations.series().values())
-    header += ["depth [m]"] * by_depth + ["x [m]", "y [m]"] * (not located.all())
-    header += ["use", "reason"] * (not observations.fitted.all())
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, header, extrasaction="ignore", lineterminator="\n")
-        writer.writeheader()
-        for row in range(len(observations)):
-            quantity = QUANTITIES[observations.quantity[row]]
-            unit = quantity.written or quantity.unit
-            scale = parse_amount(f"1 {unit}", quantity.dimension).scale
-            x, y, z = observations.points[row]
-            numbers = {"time [d]": observations.time[row] / DAY}
-            numbers |= {"value": values[row] / scale, "std": stds[row] / scale}
-            if not observations.at_feed[row]:
-                numbers |= {"elevation [m]": z, "depth [m]": observations.depth[row]}
-            if not located[row]:
-                numbers |= {"x [m]": x, "y [m]": y}
-            cells = {key: f"{n:.12g}" for key, n in numbers.items() if np.isfinite(n)}
-            if "value" in cells and (bound := observations.bound[row]):
-                cells["value"] = {"lower": ">", "upper": "<"}[bound] + cells["value"]
-            for key in ("well", "quantity", "use", "reason"):
-                cells[key] = getattr(observations, key)[row]
-            writer.writerow(cells | {"unit": unit})
-
-
-def _levels_out(observations: Observations, rows: np.ndarray) -> bool:
-    rows = rows[np.argsort(observations.depth[rows])]
-    drops = -np.diff(observations.points[rows, 2])
-    return bool((drops < 0.1 * np.diff(observations.depth[rows])).any())

@@ -16,11 +16,9 @@ from orchestrator.controller.rounds import Result, Task, describe, run_round
 from orchestrator.controller.session import Session
 from orchestrator.errors import InputError, RunStopped, suggest
 from orchestrator.jobs import controller_job
-from orchestrator.observe import Curve, Well, feed_cells, well_histories
+from orchestrator.observe import Curve, feed_cells
 from orchestrator.observe.curves import HISTORY_POINTS
-from orchestrator.observe.placing import complete_wells, period
-from orchestrator.observe.sampler import RequiredOutput
-from orchestrator.observe.sources import SourceFinder, mesh_axes
+from orchestrator.observe.requests import period
 from orchestrator.problem import Problem, Scenario
 from orchestrator.problem.scenarios import STAGE
 from orchestrator.store import packing
@@ -32,7 +30,7 @@ from orchestrator.store.run_folder import RunFolder
 from orchestrator.store.tally import counts_in_words
 from orchestrator.tables.units import DAY
 from orchestrator.waiwera.log import Log
-from orchestrator.waiwera.model import NO_CELL, cells_of_source, lookup, source_names, sources
+from orchestrator.waiwera.model import lookup
 from orchestrator.waiwera.output import Output, OutputError
 from orchestrator.waiwera.run_control import Model
 from orchestrator.waiwera.states import check_state
@@ -76,8 +74,13 @@ class Forecast:
         self._identity: Request = {"name": name, "from": start, "fingerprint": scenario.fingerprint}
         self.batch = run.forecast(file_name(name))
         self._times = self._plan_times()
-        self._wells = self._plan_wells()
-        cells = feed_cells(problem.mesh, self._wells, scenario.base_model)
+        self._histories = problem.sampler.histories(scenario.base_model, self._times)
+        cells = feed_cells(problem.mesh, self._histories.wells, scenario.base_model)
+        if not any(cells.values()):
+            raise InputError(
+                f"{scenario.name}, source: the scenario has no well to forecast. Give each "
+                'of its wells\' sources a "name".'
+            )
         self._feed_zones = {cell: well for well in cells for cell in cells[well]}
         self._is_replacement()
 
@@ -101,30 +104,6 @@ class Forecast:
                 f"cannot stop at {end!r}. Give a later time, in s."
             )
         return np.linspace(begin, end, HISTORY_POINTS)
-
-    def _plan_wells(self) -> dict[str, Well]:
-        """The problem's wells, and one for each named source that only the scenario has."""
-        problem, model = self._problem, self._scenario.base_model
-        mesh = problem.mesh
-        wells = complete_wells(mesh, problem.wells, model)
-        found = SourceFinder(mesh, feed_cells(mesh, wells, model)).find(model)
-        names = source_names(model, mesh)
-        taken = {names[number] for own in found.values() for number, _ in own}
-        taken |= {"", *wells, *source_names(problem.base_models[NATURAL_STATE], mesh)}
-        for source in sources(model):
-            name, cells = source.get("name") or "", cells_of_source(source, model, mesh)
-            if name not in taken and source.get("component") != "energy" and cells[0] != NO_CELL:
-                if cells[0] >= mesh.cell_count:  # in a MINC matrix, which has no place of its own
-                    continue
-                feed = np.zeros((1, 3))
-                feed[0, mesh_axes(mesh, model)] = mesh.centroids[cells[0]]
-                wells.setdefault(name, Well(name, feed[0], feed, np.zeros(1), feed))
-        if not any(len(well.feed_zones) for well in wells.values()):
-            raise InputError(
-                f"{self._scenario.name}, source: the scenario has no well to forecast. Give each "
-                'of its wells\' sources a "name".'
-            )
-        return wells
 
     def _is_replacement(self) -> bool:
         """Whether another scenario, of which nothing succeeded, has this name."""
@@ -186,15 +165,13 @@ class Forecast:
         def render(particle: int) -> dict[str, Model]:
             model = scenario.render(problem.values(particles[particle]))
             model["time"]["start"] = float(self._times[0])
-            model["output"] = RequiredOutput(self._times).added_to(model)
+            model["output"] = self._histories.output.added_to(model)
             return {STAGE: model}
 
         def collect(
             particle: int, outputs: Mapping[str, Output], models: Mapping[str, Model]
         ) -> None:
-            found = well_histories(
-                problem.mesh, self._wells, outputs[STAGE], models[STAGE], self._times
-            )
+            found = self._histories.read(outputs[STAGE], models[STAGE])
             for curve, values in zip(*found, strict=True):
                 if (key := (curve.well, curve.quantity)) not in curves:
                     curves[key] = curve
@@ -204,7 +181,7 @@ class Forecast:
         files = ModelFiles(problem.mesh_file, feed_zones=self._feed_zones)
         results = run_round(session, Task(batch, files, render, collect), starts)
         self._stop_if_nothing_was_learnt(session, results)
-        order = sorted(curves, key=lambda key: (list(self._wells).index(key[0]), key[1]))
+        order = sorted(curves, key=lambda key: (self._histories.names.index(key[0]), key[1]))
         with writing_results(batch, len(particles)) as writer:
             tables = [np.empty((len(particles), 0)), *(histories[key] for key in order)]
             writer.put_whole("curves", np.hstack(tables))

@@ -59,6 +59,7 @@ class Assembly:
         self.mesh_name = self.mesh_file.name if settings.mesh.file else "the generated mesh"
         self.model_files = {s: ModelFile(n, files) for s, n in settings.stages.files().items()}
         self.stages = tuple(self.model_files)
+        self.in_format_1_run = settings.format == 1 and self.mesh_file.stem == FROZEN_MESH
         self._build_prior()
         self._planned_wells = load_wells(settings.wells, files.locate) if settings.wells else {}
         self._feed_cells = feed_cells(
@@ -72,7 +73,9 @@ class Assembly:
         self.start_file = self._find_start_file()
 
         observations = self._load_observations()
-        self.sampler = Sampler(self.mesh, self._planned_wells, observations, self.base_models)
+        self.sampler = Sampler(
+            self.mesh, self._planned_wells, observations, self.base_models, {}, self.in_format_1_run
+        )
         self.wells, self.observations = self.sampler.wells, self.sampler.observations
         self.warnings += self.observations.warnings
         self.truth: dict[str, np.ndarray] | None = None
@@ -142,14 +145,13 @@ class Assembly:
         for stage, model in plain.items():
             self._check_model(stage, model)
         self.edits = Edits()
-        stored = self.settings.format == 1 and self.mesh_file.stem == FROZEN_MESH
         self.python_files = PythonFiles(self.files)
         self.prior = build_prior(
             self.settings.prior,
             self.mesh,
             str(self.file),
             extra_kinds=kinds_bound_to(
-                stages=[*plain.values()], edits=self.edits, in_format_1_run=stored
+                stages=[*plain.values()], edits=self.edits, in_format_1_run=self.in_format_1_run
             ),
             load_function=self.python_files.function,
         )

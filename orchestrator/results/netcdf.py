@@ -7,10 +7,8 @@ import netCDF4
 import numpy as np
 
 from orchestrator import __version__
-from orchestrator.observe import QUANTITIES
 from orchestrator.planning.forecast import file_name
 from orchestrator.results.study import TEMPERATURE, Side, Study
-from orchestrator.results.tables import UNITS
 
 _DRAWS = ("chain", "draw")
 
@@ -76,7 +74,7 @@ def _write_observations(group: Any, study: Study) -> None:
     rows = study.observations
     labels = {key: getattr(rows, key) for key in ("well", "quantity", "use", "std", "time")}
     labels |= dict(zip("xyz", rows.points.T, strict=True))
-    labels["unit"] = [UNITS[quantity] for quantity in rows.quantity]
+    labels["unit"] = [study.unit(quantity) for quantity in rows.quantity]
     for name, values in {"data": rows.value, **labels}.items():
         _put(group, name, ("observation",), values)
     group["data"].coordinates = " ".join(labels)
@@ -93,8 +91,11 @@ def _write_forecasts(group: Any, study: Study) -> None:
         dimensions = (f"{name}_well", f"{name}_time")
         _put(group, dimensions[0], dimensions[:1], wells)
         _put(group, dimensions[1], dimensions[1:], times, "s")
-        for quantity in (key for key, known in QUANTITIES.items() if known.always_forecast):
+        found = {curve.quantity for curve in forecast.curves}
+        for quantity, known in study.observations.quantities.items():
+            if quantity not in found and known.forecast != "always":
+                continue
             values = np.full((1, len(members), len(wells), len(times)), np.nan)
             for curve in (curve for curve in forecast.curves if curve.quantity == quantity):
                 values[0, :, wells.index(curve.well)] = curve.values[members]
-            _put(group, f"{name}_{quantity}", (*_DRAWS, *dimensions), values, UNITS[quantity])
+            _put(group, f"{name}_{quantity}", (*_DRAWS, *dimensions), values, known.unit)

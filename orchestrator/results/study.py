@@ -110,6 +110,9 @@ class Study:
     def last(self) -> Side:
         return self.sides[-1]
 
+    def unit(self, quantity: str) -> str:
+        return self.observations.quantities[quantity].unit
+
     def stored(self, *places: str) -> dict[str, About]:
         """The named values that lie on any of `places`."""
         stored = self.last.iteration.values if self.sides else {}

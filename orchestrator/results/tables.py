@@ -13,8 +13,6 @@ from orchestrator.results.study import Study
 from orchestrator.results.table import Table
 from orchestrator.store.records import Summary
 
-UNITS = {"temperature": "degC", "pressure": "Pa", "enthalpy": "J/kg", "rate": "kg/s"}
-
 
 def plan_tables(study: Study) -> dict[str, Callable[[], Table]]:
     if not study.sides:
@@ -23,7 +21,7 @@ def plan_tables(study: Study) -> dict[str, Callable[[], Table]]:
     tables: dict[str, Callable[[], Table]] = {m.__name__: partial(m, study) for m in makers}
     for forecast, summary, _ in study.forecasts:
         name = file_name(forecast.name)
-        tables[f"forecast-{name}"] = partial(forecast_histories, forecast, summary)
+        tables[f"forecast-{name}"] = partial(forecast_histories, study, forecast, summary)
         tables[f"forecast-{name}.failures"] = partial(forecast_failures, summary)
     return tables
 
@@ -49,15 +47,17 @@ def predictions(study: Study) -> Table:
         "quantity": rows.quantity,
         **dict(zip("xyz", rows.points.T, strict=True)),
         **{key: getattr(rows, key) for key in ("time", "use", "value", "std")},
-        "unit": np.array([UNITS[quantity] for quantity in rows.quantity]),
+        "unit": np.array([study.unit(quantity) for quantity in rows.quantity]),
     }
+    if any(rows.quantities[quantity].change for quantity in set(rows.quantity)):
+        columns["since"] = rows.since
     described = {name: column.tolist() for name, column in columns.items()}
     return Table(described | _statistics(study, [side.predictions for side in study.sides]))
 
 
 def curves(study: Study) -> Table:
     rows = [
-        (curve.well, curve.quantity, curve.kind, *place, UNITS[curve.quantity])
+        (curve.well, curve.quantity, curve.kind, *place, study.unit(curve.quantity))
         for curve in study.last.iteration.curves
         for at in curve.axis.tolist()
         for place in [(at, curve.time) if curve.kind == "profile" else (curve.elevation, at)]
@@ -111,14 +111,20 @@ def failures(study: Study) -> Table:
     return Table.of_rows(("iteration", *keys), rows)
 
 
-def forecast_histories(forecast: Forecast, summary: Summary) -> Table:
+def forecast_histories(study: Study, forecast: Forecast, summary: Summary) -> Table:
     """Each row says how many particles it rests on, and how many were tried."""
     rows = []
     for curve in forecast.curves:
         spread, survivors = Spread.of(curve.values), np.isfinite(curve.values).sum(axis=0)
         columns = (curve.axis, spread.p10, spread.p50, spread.p90, survivors)
         rows += [
-            (curve.well, curve.quantity, UNITS[curve.quantity], *row, len(summary["particles"]))
+            (
+                curve.well,
+                curve.quantity,
+                study.unit(curve.quantity),
+                *row,
+                len(summary["particles"]),
+            )
             for row in zip(*(column.tolist() for column in columns), strict=True)
         ]
     header = ("well", "quantity", "unit", "time", "p10", "p50", "p90", "survivors", "tried")

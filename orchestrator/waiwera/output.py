@@ -45,9 +45,8 @@ class Output:
 
     def field(self, name: str, moments: np.ndarray, places: np.ndarray) -> np.ndarray:
         """(moments, places) of a field such as "fluid_pressure", at increasing outputs."""
-        kind = "source" if name.startswith("source_") else "cell"
+        kind, index = self._order(name)
         dataset = self._history(f"{kind}_fields/{name}")
-        index = self._source_index if kind == "source" else self._cell_index
         if places.max() >= len(index):
             raise OutputError(f"{self.name} has only {len(index)} {kind}s")
         rows = max(1, 4_000_000 // len(index))  # a long history need not fit in memory
@@ -55,6 +54,34 @@ class Output:
         return np.concatenate(
             [dataset[part[0] : part[-1] + 1][:, index[places]][part - part[0]] for part in parts]
         )
+
+    def width(self, name: str) -> int:
+        """How many cells, sources or faces a field has. Faces keep the file's order."""
+        return len(self._order(name)[1])
+
+    def _order(self, name: str) -> tuple[str, np.ndarray]:
+        if name.startswith("flux_"):
+            return "face", np.arange(len(self._dataset("face_cell_1")))
+        if name.startswith("source_"):
+            return "source", self._source_index
+        return "cell", self._cell_index
+
+    def geometry(self, name: str) -> np.ndarray:
+        """(N,) "cell_geometry_volume" or (N, 3) "cell_geometry_centroid"."""
+        return self._dataset(f"cell_fields/{name}")[()][self._cell_index]
+
+    @cached_property
+    def open_faces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The B faces on boundaries: their numbers, cells, areas and outward normals (B, 3)."""
+        faces = np.flatnonzero(self._dataset("face_cell_2")[()].ravel() < 0)
+        cells, areas, normals = (
+            self._dataset(name)[()][faces]
+            for name in (
+                "face_cell_1",
+                *(f"face_fields/face_geometry_{n}" for n in ("area", "normal")),
+            )
+        )
+        return faces, cells.ravel(), areas.ravel(), normals
 
     def cell_field(self, name: str) -> np.ndarray:
         """(T, N), for a name such as "fluid_pressure"."""

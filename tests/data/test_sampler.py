@@ -8,7 +8,7 @@ import pytest
 
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh, read_mesh
-from orchestrator.observe import Sampler, feed_cells, load_observations, well_histories
+from orchestrator.observe import Sampler, feed_cells, load_observations
 from orchestrator.waiwera.output import OutputError, open_output
 
 DAY = 86400.0
@@ -49,12 +49,13 @@ def outputs(mesh, tmp_path):
                 with h5py.File(path := tmp_path / f"{stage}.h5", "w") as file:
                     file["time"] = times * DAY
                     file["cell_index"] = np.argsort(cells)[:, None]
-                    file["source_index"] = np.arange(len(rates))[::-1, None]
+                    file["source_index"] = np.arange(np.shape(rates)[-1])[::-1, None]
                     file["cell_fields/fluid_temperature"] = temperature(
                         mesh.centroids[cells], times
                     )
                     file["cell_fields/fluid_pressure"] = pressure(mesh.centroids[cells], times)
-                    file["source_fields/source_rate"] = 0 * times + rates[::-1]
+                    flows = np.broadcast_to(rates, (len(days), np.shape(rates)[-1]))
+                    file["source_fields/source_rate"] = flows[: len(times), ::-1].astype(float)
                     file["source_fields/source_enthalpy"] = 1e3 * times + enthalpies[::-1]
                 found[stage] = stack.enter_context(open_output(path))
             return found
@@ -138,10 +139,118 @@ def test_a_shut_well_has_the_mean_enthalpy_of_its_feeds(field, mesh, outputs):
     np.testing.assert_allclose(found.data, [1.52e6, 0])
 
 
+def test_a_rate_holds_for_the_step_that_ends_at_its_output(field, mesh, outputs):
+    days = (0, 5, 10, 10.000001, 10.1, 45, 46, 100)
+    models = stages({"name": "WK1", "cell": 5, "rate": [[0, -12]]})
+    sampler = sampler_for(field, mesh, "".join(f"WK1,rate,,{d},1,kg/s\n" for d in days), models)
+    found = sampler.predict(outputs([[-1], [-12], [0], [6]]), models)
+    assert found.data.tolist() == [1, 12, 12, 12, 0, 0, 6, 6]
+    assert set(found.curves[[c.quantity for c in sampler.curves].index("rate")]) == {1, 12, 0, 6}
+
+
+@pytest.mark.parametrize(
+    ("source", "flow", "datum"),
+    [
+        ({"deliverability": {}}, -3, 3),
+        ({"deliverability": {}}, 3, -3),
+        ({"injectivity": {}}, 3, 3),
+        ({"injectivity": {}}, -3, -3),
+        ({"rate": 3}, 3, 3),
+    ],
+)
+def test_a_well_that_flows_the_wrong_way_is_negative(field, mesh, outputs, source, flow, datum):
+    models = stages({"name": "WK1", "cell": 5} | source)
+    sampler, found = sampler_for(field, mesh, FLOWS, models), outputs([flow])
+    assert sampler.predict(found, models).data[1] == datum
+    histories = sampler.histories(models["production"], [DAY])
+    curves, values = histories.read(found["production"], models["production"])
+    assert [v[0] for c, v in zip(curves, values, strict=True) if c.quantity == "rate"] == [-flow]
+
+
+def test_a_feed_that_takes_fluid_in_adds_no_enthalpy_to_what_is_produced(field, mesh, outputs):
+    models = stages({"name": "WK1", "cells": [5, 6], "deliverability": {}})
+    found = sampler_for(field, mesh, FLOWS, models).predict(outputs([-5, 1], [1e6, 8e4]), models)
+    np.testing.assert_allclose(found.data, [1.02e6, 4])
+
+
+@pytest.mark.parametrize("wells", [None, "name,x,y,z\nWK1,150,250,0"])
+@pytest.mark.parametrize(
+    "spring", [{"name": "pool", "rate": -2}, {"rate": -2}, {"deliverability": {}}]
+)
+def test_a_spring_in_a_wells_cell_is_not_the_wells(field, mesh, outputs, wells, spring):
+    spring = spring | {"cell": cell(mesh, 150, 250, -450)}
+    wells, natural = wells and field.wells(wells), {"natural_state": {"source": [spring]}}
+    with pytest.raises(InputError, match=r"WK1 has no enthalpy .* no source for it"):
+        sampler_for(field, mesh, FLOWS, stages(spring) | natural, wells)
+
+    models = stages({"cell": spring["cell"], "rate": -7}, spring) | natural
+    sampler = sampler_for(field, mesh, FLOWS, models, wells)
+    found = outputs([-7, -2], [1e6, 4e5])
+    assert sampler.predict(found, models).data.tolist() == [1.02e6, 7]
+    idle = stages(spring)["production"]
+    curves, _ = sampler.histories(idle, [DAY]).read(found["production"], idle)
+    assert {curve.quantity for curve in curves} == {"pressure"}
+
+
+def test_a_new_source_that_an_idle_well_only_crosses_is_a_well_of_its_own(field, mesh):
+    wells = field.wells("name,x,y,z\nWK1,150,250,0")
+    sampler = sampler_for(field, mesh, "WK1,temperature,100,,50,degC", stages(), wells)
+    model = stages({"name": "NEW", "cell": cell(mesh, 150, 250, -450), "rate": -1})["production"]
+    assert list(sampler.histories(model, [DAY]).finder.find(model)) == ["NEW"]
+
+
+def test_wells_that_share_a_producer_get_a_warning(field, mesh):
+    wells = field.wells("name,x,y,z,feed_depth\nWK1,150,250,0,450\nWK2,160,250,0,460")
+    models = stages({"cell": cell(mesh, 150, 250, -450), "rate": -1})
+    warnings = sampler_for(field, mesh, FLOWS, models, wells).observations.warnings
+    assert sum("share a feed cell" in line for line in warnings) == 1
+
+
+def test_an_isothermal_model_has_no_curves_of_heat_and_refuses_such_data(field, mesh):
+    source = {"name": "WK1", "cell": 5, "rate": -1}
+    models = {stage: model | {"eos": "w"} for stage, model in stages(source).items()}
+    sampler = sampler_for(field, mesh, "WK1,pressure,100,,5,MPa", models)
+    assert {curve.quantity for curve in sampler.curves} == {"pressure"}
+    assert "fields" not in sampler.required_output["production"].added_to(models["production"])
+    for row in ("WK1,temperature,100,,50,degC", FLOWS):
+        with pytest.raises(InputError, match="it is isothermal"):
+            sampler_for(field, mesh, row, models)
+
+
+def test_a_calendar_year_may_end_hours_after_the_models(field, mesh):
+    models = stages() | {"production": {"time": {"stop": 15 * 365.25 * DAY}}}
+    sampler = sampler_for(field, mesh, "WK1,pressure,,5479,5,MPa", models)
+    assert sampler.observations.time.tolist() == [15 * 365.25 * DAY]
+    with pytest.raises(InputError, match="past the end"):
+        sampler_for(field, mesh, "WK1,pressure,,5480,5,MPa", models)
+
+
+@pytest.mark.parametrize(
+    ("width", "levels", "valley", "reach"),
+    [
+        (10, [-100, -50, -2, 0], None, 48),  # a sliver on top of a whole layer
+        (1000, [-100, -4, -2, 0], None, 50),  # ground that slopes across a wide column
+        (10, range(-100, 31, 2), 0, 30),  # a step up to the next column
+    ],
+)
+def test_a_wellhead_may_stand_as_far_above_its_column_as_the_ground_could(
+    field, box, width, levels, valley, reach
+):
+    keep = None if valley is None else lambda x, y, z: (x > width) | (z < valley)
+    mesh = box([0, width, 2 * width], [0, width], levels, keep)
+    rows, models = "A,temperature,0,,20,degC", {"natural_state": {}}
+    near, far = (field.wells(f"name,x,y,z\nA,5,5,{z}") for z in (reach - 1, reach + 1))
+    warnings = sampler_for(field, mesh, rows, models, near).observations.warnings
+    assert f"1 point up to {reach - 1} m above it" in warnings[-1]
+    with pytest.raises(InputError, match=f"{reach + 1} m above its top there"):
+        sampler_for(field, mesh, rows, models, far)
+
+
 def test_a_forecast_has_each_wells_histories(field, mesh, outputs):
     model = stages({"name": "WK21", "cell": 3, "rate": -2})["production"]
     times = np.array([0, 50, 200]) * DAY
-    curves, values = well_histories(mesh, field.wells(), outputs([-2])["production"], model, times)
+    histories = sampler_for(field, mesh, "WK1,pressure,,,5,MPa", stages()).histories(model, times)
+    curves, values = histories.read(outputs([-2])["production"], model)
     found = {(curve.well, curve.quantity): v for curve, v in zip(curves, values, strict=True)}
     assert len(found) == 5
     np.testing.assert_allclose(found["WK21", "enthalpy"], [1e6, 1.05e6, np.nan])

@@ -1,8 +1,17 @@
 """The state of the fluid at a point."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 from orchestrator.observe.quantity import Quantity, Reading
+from orchestrator.waiwera.model import Model
+from orchestrator.waiwera.sources import is_isothermal
+
+
+def lacks_heat(model: Model, _: Sequence[Model]) -> str:
+    return 'it is isothermal. Give it an eos with energy, such as "we"' * is_isothermal(model)
+
 
 TEMPERATURE = Quantity(
     name="temperature",
@@ -16,7 +25,9 @@ TEMPERATURE = Quantity(
     shown=("Temperature (°C)", 1.0),
     largest=2e3,
     at_point=Reading("cells", ("fluid_temperature",)),
+    lacking=lacks_heat,
     always_drawn="profile",
+    forecast=None,
 )
 PRESSURE = Quantity(
     name="pressure",
@@ -32,5 +43,39 @@ PRESSURE = Quantity(
     largest=1e9,
     at_point=Reading("cells", ("fluid_pressure",)),
     always_drawn="history",
-    always_forecast=True,
+    forecast="always",
+)
+PRESSURE_CHANGE = Quantity(
+    name="pressure_change",
+    dimension="pressure",
+    words="pressurechange changeinpressure changepressure deltap deltapressure",
+    possible=(-1e8, 1e8),
+    default_error="1 bar",
+    difference=True,
+    unit="Pa",
+    shown=("Change in pressure (bar)", 1e5),
+    written="MPa",
+    largest=1e9,
+    at_point=PRESSURE.at_point,
+    change=True,
+)
+DRAWDOWN = replace(
+    PRESSURE_CHANGE,
+    name="drawdown",
+    words="pressuredrawdown pressuredecline",
+    shown=("Drawdown (bar)", 1e5),
+    at_point=Reading("cells", ("fluid_pressure",), lambda pressure: -pressure),
+)
+VAPOUR_SATURATION = Quantity(
+    name="vapour_saturation",
+    dimension="fraction",
+    words="vapoursaturation vaporsaturation steamsaturation gassaturation",
+    possible=(0.0, 1.0),
+    default_error="0.1",
+    bare_units=(("-", -0.5, 1.0),),
+    unit="-",
+    shown=("Vapour saturation", 1.0),
+    largest=10.0,
+    at_point=Reading("cells", ("fluid_vapour_saturation",), within_cell=True),
+    lacking=lacks_heat,
 )

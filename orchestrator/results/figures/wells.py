@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from orchestrator.observe import QUANTITIES
 from orchestrator.planning.forecast import file_name
 from orchestrator.results.figures.canvas import (
     COLOURS,
@@ -59,6 +58,51 @@ def well_plans(study: Study) -> Iterator[tuple[str, Plan]]:
             f"well-{file_name(well)}",
             Plan("Wells", well, "", partial(_well, study, numbers)),
         )
+    rows = study.observations
+    drawn = np.concatenate([np.zeros(0, int), *(c.rows for c in study.last.iteration.curves)])
+    apart: dict[str, list[int]] = defaultdict(list)
+    for steady in (np.isnan(rows.time), ~np.isnan(rows.time)):
+        for (_, quantity), own in rows.series(steady & (rows.use != "excluded")).items():
+            if not np.isin(own, drawn).any():
+                apart[quantity].extend(own)
+    for quantity, chosen in apart.items():
+        title = f"{rows.quantities[quantity].shown[0]}: single values"
+        draw = partial(_single_values, study, np.array(chosen))
+        yield f"data-{file_name(quantity)}", Plan("Wells", title, "", draw)
+
+
+def _single_values(study: Study, chosen: np.ndarray) -> Sheet:
+    """Data that lie on no profile or history, a line each, against P10 to P90 of the ensembles."""
+    rows = study.observations
+    label, size = rows.quantities[rows.quantity[chosen[0]]].shown
+    named = len(chosen) <= _MOST_ERROR_BARS
+    chosen = chosen if named else chosen[np.argsort(rows.value[chosen])]
+    lines = np.arange(len(chosen))
+    height = 0.3 + 0.22 * len(chosen) if named else 4.0
+    sheet, (axes,) = grid(1, 1, width=5.5, height=height, left=1.6)
+    key: dict[str, Any] = {}
+    for side, colour, shift in zip(study.sides, COLOURS, (-0.2, 0.2), strict=False):
+        low, high = (end[chosen] / size for end in (side.predictions.p10, side.predictions.p90))
+        key[side.label] = axes.hlines(
+            lines + shift, low, high, colors=colour, lw=3, capstyle="round"
+        )
+    if "predictions" in study.truth:
+        truth = study.truth["predictions"][chosen] / size
+        (key["Truth"],) = axes.plot(truth, lines, "|", color=TRUTH, ms=9 if named else 2)
+    values, errors = rows.value[chosen] / size, rows.std[chosen] / size
+    for use, (name, style) in _MARKS.items():
+        own = rows.use[chosen] == use
+        marks = (lines[own], values[own], rows.bound[chosen][own])
+        key |= _marks(axes, *marks, True, name, ms=3.5 if named else 1.5, **style)
+    if named:
+        axes.hlines(lines, values - errors, values + errors, colors="black", linewidth=0.7)
+    axes.set_yticks(
+        lines[: len(lines) * named], [shortened(w, 20) for w in rows.well[chosen]] * named
+    )
+    axes.set_ylim(len(lines) - 0.4, -0.6)
+    name_axes(axes, label, "" if named else "Rows, in order of their values", gap=0.1)
+    sheet.key(key, 7)
+    return sheet
 
 
 def _well(study: Study, numbers: list[int]) -> Sheet:
@@ -74,7 +118,7 @@ def draw_curve(axes: Axes, study: Study, number: int) -> dict[str, Any]:
     """Both ensembles, the truth and the data. Returns the legend's entries."""
     curves = study.last.iteration.curves
     curve, rows = curves[number], study.observations
-    label, size = QUANTITIES[curve.quantity].shown
+    label, size = rows.quantities[curve.quantity].shown
     upright = curve.kind == "profile"
     across, step = ("Elevation (m)", 1.0) if upright else _time_axis(curve.axis)
     order = slice(None, None, -1 if upright else 1)
@@ -92,7 +136,7 @@ def draw_curve(axes: Axes, study: Study, number: int) -> dict[str, Any]:
         places = rows.points[own, 2] if upright else rows.time[own] / step
         values, errors = rows.value[own] / size, rows.std[own] / size
         marker_size = 3.5 if len(own) <= _MOST_ERROR_BARS else 1.5
-        (key[name],) = axes.plot(*(places, values)[order], linestyle="", ms=marker_size, **style)
+        key |= _marks(axes, places, values, rows.bound[own], upright, name, ms=marker_size, **style)
         if use != "excluded":
             some = slice(None, None, -(-len(own) // _MOST_ERROR_BARS))
             bars = axes.hlines if upright else axes.vlines
@@ -101,22 +145,47 @@ def draw_curve(axes: Axes, study: Study, number: int) -> dict[str, Any]:
     times = rows.time[rows.fitted & np.isfinite(rows.time)]
     if not upright and len(times):
         key["End of the data"] = axes.axvline(times.max() / step, color="0.4", ls="--", lw=0.8)
-    axes.set_title(_title(curve))
+    since = rows.since[curve.rows[0]] if rows.quantities[curve.quantity].change else np.nan
+    axes.set_title(_title(study, curve) + f", from day {since / DAY:,.6g}" * (not np.isnan(since)))
     name_axes(axes, *(across, label)[order])
     _keep_noise_flat(axes, upright)
     return key
 
 
-def _title(curve: WellCurve) -> str:
-    return f"{shortened(curve.well, 16)}: {_place(curve)}"
+def _marks(
+    axes: Axes,
+    places: np.ndarray,
+    values: np.ndarray,
+    bounds: np.ndarray,
+    upright: bool,
+    name: str,
+    **style: Any,
+) -> dict[str, Any]:
+    """Data as points. A bound points to where the truth lies. Returns the legend's entries."""
+    key = {}
+    for bound, label, markers in (
+        (None, name, ""),
+        ("lower", "At least", "^>"),
+        ("upper", "At most", "v<"),
+    ):
+        if (own := np.array([kind == bound for kind in bounds])).any():
+            look: Any = style | ({"marker": markers[upright], "ms": 6} if bound else {})
+            points = (places[own], values[own])[:: -1 if upright else 1]
+            (key[label],) = axes.plot(*points, linestyle="", **look)
+    return key
 
 
-def _place(curve: WellCurve) -> str:
+def _title(study: Study, curve: WellCurve) -> str:
+    return f"{shortened(curve.well, 16)}: {_place(study, curve)}"
+
+
+def _place(study: Study, curve: WellCurve) -> str:
     if curve.kind == "profile":
         return "natural state" if curve.time is None else f"day {curve.time / DAY:,.6g}"
     if curve.elevation is not None:
         return f"at {curve.elevation:,.0f} m"
-    return "feed zone" if QUANTITIES[curve.quantity].at_point else "flow"
+    quantity = study.observations.quantities[curve.quantity]
+    return "surface" if quantity.over_area else "flow" if quantity.of_well else "feed zone"
 
 
 def _time_axis(seconds: np.ndarray) -> tuple[str, float]:
@@ -138,18 +207,19 @@ def forecast_plans(study: Study) -> Iterator[tuple[str, Plan]]:
     for forecast, summary, _ in study.forecasts:
         note = f"P10, P50, P90 of {summary['succeeded']} survivors of {len(summary['particles'])}"
         for well, numbers in _by_well(forecast.curves).items():
-            draw = partial(_forecast, [forecast.curves[number] for number in numbers], note)
+            draw = partial(_forecast, study, [forecast.curves[number] for number in numbers], note)
             name = f"forecast-{file_name(forecast.name)}.{file_name(well)}"
             yield name, Plan(forecast_section(forecast.name), well, "", draw)
 
 
-def _forecast(curves: list[WellCurve], note: str) -> Sheet:
+def _forecast(study: Study, curves: list[WellCurve], note: str) -> Sheet:
     sheet, panels = grid(len(curves), 3)
-    in_order = sorted(curves, key=lambda curve: list(QUANTITIES).index(curve.quantity))
+    quantities = study.observations.quantities
+    in_order = sorted(curves, key=lambda curve: list(quantities).index(curve.quantity))
     for axes, curve in zip(panels, in_order, strict=True):
-        (label, size), (across, step) = QUANTITIES[curve.quantity].shown, _time_axis(curve.axis)
+        (label, size), (across, step) = quantities[curve.quantity].shown, _time_axis(curve.axis)
         handle = band(axes, curve.axis / step, Spread.of(curve.values / size), POSTERIOR)
-        axes.set_title(_title(curve))
+        axes.set_title(_title(study, curve))
         name_axes(axes, across, label)
         _keep_noise_flat(axes, upright=False)
     sheet.key({note: handle})
