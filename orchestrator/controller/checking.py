@@ -24,6 +24,8 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         "parameters": problem.prior.size,
         "particles": problem.eki.particles,
         "wells": list(problem.wells),
+        "areas": {name: area.size for name, area in problem.areas.items()},
+        "tables": rows.tables,
         "warnings": [*problem.warnings, *([missing] if missing else [])],
         "observations": [
             {

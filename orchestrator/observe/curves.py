@@ -69,7 +69,8 @@ def plan_curves(
 ) -> Iterator[Curve]:
     """Each well's usual curves, and one for each other log or history that was observed."""
     steady = np.isnan(data.times)
-    natural = observations.series(usable & steady & (data.sites == POINT))
+    in_cells = np.diff(data.weights.indptr) > 0  # only these have profiles
+    natural = observations.series(usable & steady & in_cells)
     timed = observations.series(usable & ~steady)
     flowing: Collection[str] = field.finder.find(models.get(PRODUCTION, {}))
     usual = {
@@ -97,7 +98,9 @@ def plan_curves(
                 if whole.any() or (readable and (key, "history", PRODUCTION) in usual):
                     site = POINT if quantity.at_point else WELL
                     yield Curve(name, key, "history", None, times, None, own[whole], feed, site)
-                profile = None if quantity.change else profiles.get(name)
+                profile = (
+                    profiles.get(name) if in_cells[own].any() and not quantity.change else None
+                )
                 yield from _observed_curves(observations, own[~whole], profile, times)
 
 

@@ -89,8 +89,8 @@ class Histories:
                 curve = Curve(name, key, "history", None, self._times, points=feed)
                 if quantity.of_well and entries and (always or key in of_wells):
                     yield replace(curve, site=WELL)
-                elif quantity.at_point and len(feed) and (always or row is not None):
-                    yield curve
                 elif row is not None and not always and data.sites[row] != WELL:
                     level = float(data.points[row, 2]) if data.sites[row] == POINT else None
                     yield replace(curve, rows=np.array([row]), elevation=level)
+                elif quantity.at_point and len(feed) and (always or row is not None):
+                    yield curve

@@ -90,10 +90,11 @@ class RequiredOutput:
         ]
         output = with_fields(model, _fields([*usual, *self.readings]))
         output["final"] = True
-        if self.times is not None:
+        # With no initial output, Waiwera 1.5.1 loses the tracer that a run starts with.
+        if self.times is not None or model.get("tracer") is not None:
             output["initial"] = True
-            if not _on_checkpoints(model, self.times):
-                output["frequency"] = 1
+        if self.times is not None and not _on_checkpoints(model, self.times):
+            output["frequency"] = 1
         return output
 
 

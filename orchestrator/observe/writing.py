@@ -22,6 +22,7 @@ def write_observations(
     header += ["block"] * any(observations.block) + ["cell"] * any(observations.cell >= 0)
     header += ["since [d]"] * any(np.isfinite(observations.since))
     header += ["use", "reason"] * (not observations.fitted.all())
+    after_timed = np.logical_or.accumulate(np.isfinite(observations.time))
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, header, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
@@ -40,6 +41,8 @@ def write_observations(
             if not located[row]:
                 numbers |= {"x [m]": x, "y [m]": y}
             cells = {key: f"{n:.12g}" for key, n in numbers.items() if np.isfinite(n)}
+            if "time [d]" not in cells and after_timed[row]:  # a blank might mean the time above
+                cells["time [d]"] = "natural state"
             if "value" in cells and (bound := observations.bound[row]):
                 cells["value"] = {"lower": ">", "upper": "<"}[bound] + cells["value"]
             for key in ("well", "quantity", "block", "use", "reason"):

@@ -1,7 +1,7 @@
 """What is inverted: a mesh, a prior, the Waiwera inputs that it feeds, wells and data."""
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,12 @@ from orchestrator.observe import (
     load_observations,
     load_wells,
 )
+from orchestrator.observe.quantities import FORMAT_1_QUANTITIES
 from orchestrator.priors import About, Values, build_prior
 from orchestrator.problem.blocks import PythonFiles, kinds_bound_to
 from orchestrator.problem.consistency import check_against_mesh, check_sequel, check_start_file
 from orchestrator.problem.document import Table
+from orchestrator.problem.evidence import load_areas, load_quantities
 from orchestrator.problem.files import FROZEN_MESH, PROBLEM_FILE, Files, find_beside
 from orchestrator.problem.meshes import load_mesh
 from orchestrator.problem.model_file import ModelFile, fresh
@@ -72,9 +74,16 @@ class Assembly:
         self._check_models()
         self.start_file = self._find_start_file()
 
+        natural = self.base_models[NATURAL_STATE]
+        self.areas = load_areas(settings, self.file, self.mesh, natural, self._planned_wells)
         observations = self._load_observations()
         self.sampler = Sampler(
-            self.mesh, self._planned_wells, observations, self.base_models, {}, self.in_format_1_run
+            self.mesh,
+            self._planned_wells,
+            observations,
+            self.base_models,
+            self.areas,
+            self.in_format_1_run,
         )
         self.wells, self.observations = self.sampler.wells, self.sampler.observations
         self.warnings += self.observations.warnings
@@ -200,12 +209,23 @@ class Assembly:
 
     def _load_observations(self) -> Observations:
         """Tables with no values at all are a plan for `synthesise`. In others, a blank is a gap."""
-        arguments = (self.settings.observations, self._planned_wells, self.files.locate)
+        quantities = load_quantities(
+            self.settings, self.file, self.mesh, self.base_models, self.python_files
+        )
+        load = partial(
+            load_observations,
+            self.settings.observations,
+            self._planned_wells,
+            self.files.locate,
+            FORMAT_1_QUANTITIES if self.in_format_1_run else quantities,
+            areas=self.areas,
+            timed=PRODUCTION in self.stages,
+        )
         try:
-            return load_observations(*arguments)
+            return load()
         except InputError:
             with suppress(InputError):
-                if np.isnan((plan := load_observations(*arguments, planned=True)).value).all():
+                if np.isnan((plan := load(planned=True)).value).all():
                     return plan
             raise
 

@@ -17,7 +17,7 @@ from orchestrator.problem.settings import NATURAL_STATE
 _MOST_OF_A_KIND = 5
 _NOT_PHYSICS = ("title", "mesh", "initial", "time", "output", "logfile")
 _ABSENT = object()
-_ROW_FIELDS = ("well", "quantity", "points", "time", "value", "std", "use", "bound")
+_ROW_FIELDS = ("well", "quantity", "points", "time", "since", "value", "std", "use", "bound")
 
 
 def between(old: Assembly, new: Assembly) -> Iterator[str]:
@@ -73,10 +73,17 @@ def _blocks(problem: Assembly) -> dict[str, Any]:
     return blocks
 
 
+def _evidence(problem: Assembly) -> dict[str, Any]:
+    tables = problem.settings.model_dump(include={"areas", "quantities"})
+    for table in tables["quantities"].values():
+        del table["file"]
+    return tables
+
+
 def _settings(old: Assembly, new: Assembly) -> Iterator[str]:
     def meaning(problem: Assembly) -> dict[str, Any]:
         eki, model = problem.eki.model_dump(), problem.settings.model
-        return {"eki": eki, "prior": _blocks(problem), "model": model}
+        return {"eki": eki, "prior": _blocks(problem), "model": model} | _evidence(problem)
 
     return changes("", meaning(old), meaning(new))
 
@@ -115,17 +122,21 @@ def _stages(old: Assembly, new: Assembly) -> Iterator[str]:
 
 
 def _code(old: Assembly, new: Assembly) -> Iterator[str]:
-    def programs(problem: Assembly) -> dict[str, str]:
-        return {
-            name: ast.dump(ast.parse(problem.python_files.sources[table["file"]]))
-            for name, table in problem.settings.prior.items()
+    def files(problem: Assembly) -> dict[str, str]:
+        blocks, quantities = problem.settings.prior, problem.settings.quantities
+        return {f"quantities.{name}": table.file for name, table in quantities.items()} | {
+            f"prior.{name}": table["file"]
+            for name, table in blocks.items()
             if table["kind"] == "python"
         }
 
-    before = programs(old)
-    for name, program in programs(new).items():
-        if before.get(name, program) != program:
-            yield f"prior.{name}: {new.settings.prior[name]['file']} has been edited"
+    def program(problem: Assembly, file: str) -> str:
+        return ast.dump(ast.parse(problem.python_files.sources[file]))
+
+    before = files(old)
+    for place, file in files(new).items():
+        if place in before and program(old, before[place]) != program(new, file):
+            yield f"{place}: {file} has been edited"
 
 
 def _wells(old: Assembly, new: Assembly) -> Iterator[str]:

@@ -8,6 +8,8 @@ from orchestrator.inputs import Settings
 from orchestrator.mesh.layered import LayeredMesh
 from orchestrator.methods.settings import EkiSettings
 from orchestrator.observe import ObservationSettings, WellSettings
+from orchestrator.observe.areas import AreaSettings
+from orchestrator.observe.quantities.own import QuantitySettings
 
 NATURAL_STATE = "natural_state"
 PRODUCTION = "production"
@@ -66,6 +68,8 @@ class ProblemSettings(Settings):
     model: dict[str, Any] = Field(default_factory=dict)
     prior: dict[str, Any] = Field(min_length=1)
     wells: WellSettings | None = None
+    areas: dict[str, AreaSettings] = Field(default_factory=dict)
+    quantities: dict[str, QuantitySettings] = Field(default_factory=dict)
     observations: ObservationSettings | None = None
     truth: TruthSettings = TruthSettings()
     scenarios: dict[str, str] = Field(default_factory=dict)

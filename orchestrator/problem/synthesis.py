@@ -32,6 +32,11 @@ def truth_problem(problem: Problem) -> Problem:
         )
     if problem.settings.truth.mesh is None:
         return problem
+    if (by_number := problem.observations.cell >= 0).any():
+        raise InputError(
+            f"{problem.observations.place[by_number.argmax()]}: a cell's number means another "
+            "place on truth.mesh. Place the row by x, y and z, or remove truth.mesh."
+        )
     fine = Problem(
         problem.table | {"mesh": problem.table["truth"]["mesh"], "truth": {}}, problem.files
     )
@@ -138,7 +143,8 @@ def _on_own_mesh(problem: Problem, truth: Problem, white: np.ndarray) -> dict[st
 
 def _on_own_curves(problem: Problem, truth: Problem, prediction: Prediction) -> np.ndarray:
     def key(curve: Any) -> tuple[Any, ...]:
-        return curve.well, curve.quantity, curve.kind, curve.time, curve.elevation
+        since = np.nan_to_num(problem.observations.since[curve.rows[:1]], nan=-1).sum()
+        return curve.well, curve.quantity, curve.kind, curve.time, curve.elevation, since
 
     known = {
         key(c): (c.axis, v) for c, v in zip(truth.sampler.curves, prediction.curves, strict=True)

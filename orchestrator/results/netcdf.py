@@ -98,4 +98,4 @@ def _write_forecasts(group: Any, study: Study) -> None:
             values = np.full((1, len(members), len(wells), len(times)), np.nan)
             for curve in (curve for curve in forecast.curves if curve.quantity == quantity):
                 values[0, :, wells.index(curve.well)] = curve.values[members]
-            _put(group, f"{name}_{quantity}", (*_DRAWS, *dimensions), values, known.unit)
+            _put(group, f"{name}_{file_name(quantity)}", (*_DRAWS, *dimensions), values, known.unit)

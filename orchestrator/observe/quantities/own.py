@@ -145,6 +145,7 @@ def own_quantity(
         dimension=known.dimension if known else settings.unit,
         words=squeezed(name),
         unit=_PROGRAM_UNITS[known.dimension] if known else settings.unit,
+        written="fraction" if known and known.dimension == "fraction" else "",
         shown=(f"{name} ({settings.unit})", scale),
         largest=1e30,
         at_point=None if on_sources else reading,

@@ -75,6 +75,7 @@ VAPOUR_SATURATION = Quantity(
     bare_units=(("-", -0.5, 1.0),),
     unit="-",
     shown=("Vapour saturation", 1.0),
+    written="fraction",
     largest=10.0,
     at_point=Reading("cells", ("fluid_vapour_saturation",), within_cell=True),
     lacking=lacks_heat,
