@@ -20,8 +20,9 @@ from orchestrator.waiwera.model import (
     zone_type,
 )
 from orchestrator.waiwera.output import OutputError, open_output
-from orchestrator.waiwera.rocks import matrix_levels, short_lists
-from orchestrator.waiwera.sources import components, eos_name, misread_components
+from orchestrator.waiwera.pitfalls import pitfalls
+from orchestrator.waiwera.rocks import matrix_levels
+from orchestrator.waiwera.sources import components, eos_name
 
 _Cells = Annotated[list[Annotated[float, Field(strict=True)]], BeforeValidator(as_list)]
 _Names = Annotated[list[str], BeforeValidator(as_list)]
@@ -108,7 +109,7 @@ def check_against_mesh(model: Model, file: Path, mesh: Mesh, mesh_name: str) -> 
         source_cells(model, mesh)
         bare = cell_rock_types(model, mesh) < 0
         matrix_levels(model, mesh)
-        misread = [*misread_components(model), *short_lists(model, mesh)]
+        misread = pitfalls(model, mesh)
     except InputError as error:
         raise InputError(f"{file}, {error}") from None
     warnings = [*_ignored_zones(model, file), *(f"{file.name}: {text}" for text in misread)]

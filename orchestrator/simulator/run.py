@@ -18,10 +18,8 @@ from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.reservoir import Reservoir
 from orchestrator.simulator.results import Results
 from orchestrator.simulator.stepping import Stepper, check_times, checkpoint_times
-from orchestrator.simulator.wells.sources import idle_limiters
 from orchestrator.waiwera.model import read_model
-from orchestrator.waiwera.rocks import short_lists
-from orchestrator.waiwera.sources import misread_components
+from orchestrator.waiwera.pitfalls import pitfalls
 
 SOFTWARE = f"geoeki version {version('geoeki')}"
 
@@ -52,8 +50,7 @@ def run(path: Path) -> None:
             raise InputError(f"{path}: cannot write its results ({error}).") from None
         log = Log(streams, (given.logfile or schema.Logfile()).format.num_real_digits)
         _introduce(log, path, given, reservoir)
-        mesh = reservoir.layout.mesh
-        for doubt in (*misread_components(model), *short_lists(model, mesh), *idle_limiters(given)):
+        for doubt in pitfalls(model, reservoir.layout.mesh):
             log.write("warn", "input", "doubtful", {"reason": doubt})
         for _ in _outputs(Stepper(reservoir, given, checkpoints, log), output):
             if output_file:

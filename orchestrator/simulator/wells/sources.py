@@ -129,13 +129,6 @@ class Sources(Schedule):
                 self.wells.memory[rows] = controls[:, wells.COEFFICIENT]
 
 
-def idle_limiters(given: schema.Input) -> Iterator[str]:
-    """In words, the limits that do nothing, here as in Waiwera."""
-    for index, source in enumerate(given.source):
-        if source.limits_separated_flow and not source.separator_pressures:
-            yield f'source[{index}]: with no "separator", its limit on water or steam does nothing.'
-
-
 def _is_fitted(source: schema.Source) -> bool:
     well = source.deliverability
     return well is not None and well.productivity is None and source.rate is not None
