@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from dateutil import parser
 
-from orchestrator.tables.text import folded, quoted
+from orchestrator.tables.text import Cell, folded, quoted
 
 ORDERS = ("dmy", "mdy")
 _CLOCK = re.compile(
@@ -55,16 +55,25 @@ def proven_order(text: str) -> str:
     return ORDERS[late.index(True)] if sum(late) == 1 else ""
 
 
-def parse_date(text: str, order: str) -> datetime:
-    """A date, perhaps with a time of day. `order` is "dmy" or "mdy", or empty if not known."""
+def parse_date(text: Cell, order: str) -> datetime:
+    """A date, perhaps with a time of day. `order` is "dmy" or "mdy", or empty if not known.
+
+    A number is a calendar year such as 1987.5, a spreadsheet's day number, or yyyymmdd.
+    """
+    if not isinstance(text, str):
+        if 1800 <= text <= 2200:
+            first = datetime(int(text), 1, 1)
+            return first + (text % 1) * (first.replace(year=first.year + 1) - first)
+        if 10_000 <= text <= 80_000:
+            return datetime(1899, 12, 30) + timedelta(seconds=round(text * 86400))
+        text = re.sub(r"^((?:18|19|20|21)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", f"{text:.10g}")
     day, clock = (*_CLOCK.split(folded(text)), "0:00")[:2]
     try:
         hour = _parse(re.sub("^24", "00", clock).upper(), False).timetz()
         return datetime.combine(_day(day, order), hour) + timedelta(days=clock.startswith("24"))
     except AmbiguousDateError:
-        raise AmbiguousDateError(
-            f"the date {quoted(text)} is ambiguous: the day or the month may come first"
-        ) from None
+        message = f"the date {quoted(text)} is ambiguous: the day or the month may come first"
+        raise AmbiguousDateError(message) from None
     except (ValueError, OverflowError):
         raise ValueError(f"{quoted(text)} is not a date") from None
 
@@ -89,17 +98,6 @@ def _day(text: str, order: str) -> datetime:
 @lru_cache(maxsize=4096)
 def _parse(text: str, day_first: bool) -> datetime:
     return parser.parse(text, _Calendar(dayfirst=day_first), default=datetime(1, 1, 1))
-
-
-def date_from_number(number: float) -> datetime:
-    """A calendar year such as 1987.5, a spreadsheet's day number, or yyyymmdd."""
-    if 1800 <= number <= 2200:
-        first = datetime(int(number), 1, 1)
-        return first + (number % 1) * (first.replace(year=first.year + 1) - first)
-    if 10_000 <= number <= 80_000:
-        return datetime(1899, 12, 30) + timedelta(seconds=round(number * 86400))
-    digits = f"{number:.10g}"
-    return parse_date(re.sub(r"^((?:18|19|20|21)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", digits), "")
 
 
 def seconds_between(start: datetime, moment: datetime) -> float:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 
 from orchestrator.tables.measures import Measure
 from orchestrator.tables.text import folded, plain, squeezed
@@ -76,13 +76,8 @@ _VOCABULARIES = {
         reason="reason exclusionreason",
     ),
 }
-_SINCE_FORMAT_2 = _synonyms(
-    block="block blockname element",
-    cell="cell cellindex",
-    area="area",
-    since="since",
-    bound="bound",
-)
+_SINCE_FORMAT_2 = _synonyms(block="block blockname element", cell="cell cellindex", area="area")
+_SINCE_FORMAT_2 |= _synonyms(since="since", bound="bound")
 # Words that do not change what a header means.
 _FILLERS = _set_of(
     "measured meas observed obs downhole reservoir res formation static stable stabilised "
@@ -107,20 +102,19 @@ _OTHER_THINGS = _set_of(
     "delta internal min max flag quality qc source comment note lip partial bottom top "
     "total feed id no number tool type method units"
 )
-_LOOSE_WORDS = _synonyms(
-    depth="depth md",
-    elevation="elevation elev",
-    x="easting",
-    y="northing",
-    azimuth="azimuth",
-    inclination="inclination",
-    date="date",
-)
+_LOOSE_WORDS = _synonyms(depth="depth md", elevation="elevation elev", x="easting", y="northing")
+_LOOSE_WORDS |= _synonyms(azimuth="azimuth", inclination="inclination", date="date")
 _VAGUE_LEVELS = _set_of("ground gl surface top height")
 ALONG = ("depth", "vertical_depth", "elevation")
 _SEA = _set_of("rsl asl amsl msl rl sea")
 _RIG = _set_of("rf rkb kb rt df")
 _GROUND = _set_of("gl bgl bgs chf ground wellhead surface")
+_PARTS_OF_WELLS = {
+    "feed": r"(main |major |minor |primary )?(feed ?(zone|point)?s?|\bfz\b)",
+    "bottom": r"bottom ?(hole)?|total|length|\b(td|max|maximum|base|toe)\b"
+    r"|drilled(?= depth)|(?<=depth )drilled",
+    "datum": r"datum|\b(r?kb|rf|rt|df)\b|(rig|drill) ?floor|kelly bushing|rotary table",
+}
 _LENGTHS = (
     *ALONG,
     *(f"{part}_{role}" for part in ("feed", "bottom") for role in ALONG),
@@ -143,10 +137,9 @@ class Vocabulary:
         self.roles = _VOCABULARIES[kind] | own | (_SINCE_FORMAT_2 if strict and measures else {})
         self.loose = _LOOSE_WORDS | _synonyms(**{n: m.loose_words for n, m in measures.items()})
         self.dimensions = DIMENSIONS | {name: m.dimension for name, m in measures.items()}
-        first = {m.dimension: name for name, m in reversed(list(measures.items()))}
-        self._own = {folded(d): Unit(d, name=d) for d in first if d not in EXAMPLES}
-        # The quantity that a unit alone implies. A column of "%" or "MW" could be anything.
-        self.implied = {d: name for d, name in first.items() if d == name}
+        self._own = {folded(d): Unit(d, name=d) for d in {*self.dimensions.values()} - {*EXAMPLES}}
+        # The quantities that a unit alone implies. A column of "%" or "MW" could be anything.
+        self.implied = {name for name, measure in measures.items() if measure.dimension == name}
 
     def unit(self, text: str) -> Unit | None:
         """As `parse_unit`, but with the units of users' own quantities."""
@@ -160,19 +153,15 @@ def parse_heading(text: str, known: Vocabulary) -> Heading:
     if not text or len(text) > 100:
         return Heading()
     readings = list(_names_and_units(text, known))
-    for interpret in (_exactly, _loosely):
-        for name, unit in readings:
-            heading = interpret(_words(name), unit, known)
-            if heading.role and _fits(heading, known):
-                return heading
+    for interpret, (name, unit) in product((_exactly, _loosely), readings):
+        if (heading := interpret(_words(name), unit, known)).role and _fits(heading, known):
+            return heading
     # What follows a known name may be a unit that we lack, which must not pass for metres.
     for ending in (r"(.+?) ?[\[({](.+?)[\])}]?", r"(.+?)[ _/,]+(\S+|deg \w+)"):
         if found := re.fullmatch(ending, text):
             heading = _exactly(_words(found[1]), None, known)
-            has_unit = heading.role in (*known.dimensions, "value", "std")
-            if has_unit and not {*_OTHER_THINGS, *_ERRORS, *known.loose, "flow", "rate"} & set(
-                _words(found[2])
-            ):
+            other = {*_OTHER_THINGS, *_ERRORS, *known.loose, "flow", "rate"} & {*_words(found[2])}
+            if heading.role in (*known.dimensions, "value", "std") and not other:
                 return replace(heading, unknown_unit=found[2], loose=True)
     return Heading(unit=next((unit for _, unit in readings if unit), None))
 
@@ -232,9 +221,7 @@ def _exactly(words: list[str], unit: Unit | None, known: Vocabulary) -> Heading:
             if edge in words:
                 heading = _exactly([word for word in words if word != edge], unit, known)
                 return replace(heading, of=edge) if heading.role else heading
-    role = _role(words, unit, known) or (
-        _role_in_well(words, unit, known) if known.kind == "wells" else ""
-    )
+    role = _role(words, unit, known) or _role_in_well(words, unit, known)
     heading = _qualified(role, words, unit)
     # The wellhead's own elevation is preferred to the ground's.
     vague = known.kind == "wells" and heading.role == "elevation" and _VAGUE_LEVELS & set(words)
@@ -248,7 +235,7 @@ def _role(words: list[str], unit: Unit | None, known: Vocabulary) -> str:
         if unit.dimension == "time" and name in ("", "t", "elapsed", "sincestart"):
             return "time"
         if unit.dimension in known.implied and not name:
-            return known.implied[unit.dimension]
+            return unit.dimension
     if unit and unit.remark and unit.dimension == "length" and not name:
         return {"e": "x", "n": "y"}.get(unit.remark, "depth")
     core = [word for word in words if word not in _FILLERS]
@@ -269,15 +256,7 @@ def _role(words: list[str], unit: Unit | None, known: Vocabulary) -> str:
 def _role_in_well(words: list[str], unit: Unit | None, known: Vocabulary) -> str:
     """The role of a header about a well's feed zones, bottom or datum."""
     name = " ".join(word for word in words if not word.isdigit())
-    for part, marks in (
-        ("feed", r"(main |major |minor |primary )?(feed ?(zone|point)?s?|\bfz\b)"),
-        (
-            "bottom",
-            r"bottom ?(hole)?|total|length|\b(td|max|maximum|base|toe)\b"
-            r"|drilled(?= depth)|(?<=depth )drilled",
-        ),
-        ("datum", r"datum|\b(r?kb|rf|rt|df)\b|(rig|drill) ?floor|kelly bushing|rotary table"),
-    ):
+    for part, marks in _PARTS_OF_WELLS.items() if known.kind == "wells" else ():
         rest, count = re.subn(marks, " ", name)
         if not count:
             continue
@@ -290,11 +269,8 @@ def _role_in_well(words: list[str], unit: Unit | None, known: Vocabulary) -> str
             return f"bottom_{role}"
         if role in ALONG or set(rest.split()) <= _FILLERS:
             return f"{part}_{role if role in ALONG else 'depth'}"
-    if {"ground", "surface", "wellhead", "collar"} & set(words) and set(words) <= (
-        _FILLERS | _FILLERS_OF["wells"]
-    ):
-        return "elevation" if unit else ""
-    return ""
+    level = {"ground", "surface", "wellhead", "collar"} & {*words} and known.kind == "wells"
+    return "elevation" if level and unit and {*words} <= _FILLERS | _FILLERS_OF["wells"] else ""
 
 
 def _qualified(role: str, words: list[str], unit: Unit | None) -> Heading:
@@ -321,7 +297,7 @@ def _qualified(role: str, words: list[str], unit: Unit | None) -> Heading:
 def _loosely(words: list[str], unit: Unit | None, known: Vocabulary) -> Heading:
     roles = {known.loose[word] for word in words if word in known.loose}
     if unit and words and unit.dimension in known.implied:
-        roles |= {known.roles.get(words[0], "")} & {known.implied[unit.dimension]}
+        roles |= {known.roles.get(words[0], "")} & {unit.dimension}
     scaled = any(re.fullmatch("10+|000|thousands?", word) for word in words)  # as in "100 kPa"
     if len(roles) != 1 or (_OTHER_THINGS | _ERRORS) & set(words) or len(words) > 5 or scaled:
         return Heading()

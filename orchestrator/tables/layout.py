@@ -19,9 +19,7 @@ from orchestrator.tables.text import Cell, as_text, folded, listed, mentioned, n
 from orchestrator.tables.units import parse_unit
 
 _COMMENT = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])|//")
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count):?"
-)
+_SUMMARY = re.compile("((grand |sub)?totals?|sum|mean|average|avg|median|(min|max)(imum)?|count):?")
 _EXPECTED = {
     "wells": "name, x, y, z (or depth, inclination, azimuth for a survey)",
     "observations": "well, depth [m], temperature [degC] (or well, quantity, value, unit)",
@@ -45,6 +43,7 @@ def read_tables(
         sheets = read_sheets(path, _Reader(known, for_file, wells).headings_in)
         names, count = [sheet.name for sheet in sheets if sheet.name], len(tables)
         labels |= {path.name, path.stem, *names}
+        siblings = [Note(name, "sibling") for name in names]
         patterns = for_file.sheets if names and for_file.sheets else ()
         _require_matches(patterns, names, f"{path.name}: {{}} matches no sheet.")
         for sheet in (s for s in sheets if any(matches(s.name, p) for p in patterns or "*")):
@@ -52,12 +51,10 @@ def read_tables(
             reader = _Reader(known, _options_for((sheet.name,), for_file, by_table), wells)
             if sheet.hidden and not patterns:
                 warnings.append(f"{name}: the sheet is hidden, so it is not read.")
-            elif found := list(reader.tables(sheet, path, name, names)):
+            elif found := list(reader.tables(sheet, name, [Note(path.stem, "file"), *siblings])):
                 tables += found
             elif any(map(_text, sheet.rows)):
-                warnings.append(
-                    f"{name}: no table of {known.kind} is recognised, so it is not read."
-                )
+                warnings.append(f"{name}: it has no table of {known.kind}, so it is not read.")
         if len(tables) == count:
             raise _no_table(known.kind, path.name, sheets)
     _require_matches(by_table, labels, f"{key}.tables: {{}} matches no file or sheet.")
@@ -120,11 +117,8 @@ def _is_data(row: Row) -> bool:
 def _is_units(row: Row) -> bool:
     cells = [as_text(cell) for cell in row if cell not in ("", "-", "[-]", "(-)")]
     units = [cell for cell in cells if parse_unit(cell) or re.fullmatch(r"[\[(].*[\])]", cell)]
-    return (
-        2 * len(units) >= len(cells) > 0
-        and not _has_data(row)
-        and not any(map(looks_like_date, cells))
-    )
+    filled = any(is_number(cell) or looks_like_date(cell) for cell in cells)
+    return 2 * len(units) >= len(cells) > 0 and not filled
 
 
 @dataclass
@@ -156,10 +150,8 @@ class _Reader(Generic[Options]):
     def _well_in(self, text: str) -> str:
         """The known well that a text names; or the text itself, to be refused as unknown."""
         wells = mentioned(self.wells, text)
-        stranger = self.options.strict and (
-            names_stranger(text, self.wells) or (not wells and may_be_name(text))
-        )
-        return text if stranger else "".join(wells[:1])
+        stranger = names_stranger(text, self.wells) or (not wells and may_be_name(text))
+        return text if stranger and self.options.strict else "".join(wells[:1])
 
     def headings_in(self, row: Row) -> int:
         """How many different things the cells name, if this row can be a header."""
@@ -173,42 +165,25 @@ class _Reader(Generic[Options]):
             return len(roles) if roles & {*self.known.measures, "value"} else 0
         return len(roles) if roles - {"well", "label", "unit"} else 0
 
-    def tables(
-        self, sheet: Sheet, path: Path, name: str, siblings: list[str]
-    ) -> Iterator[Table[Options]]:
+    def tables(self, sheet: Sheet, name: str, around: list[Note]) -> Iterator[Table[Options]]:
+        """Each table in a sheet. `around` are the notes that the file gives."""
         rows, starts, done = sheet.rows, self._header_rows(sheet.rows), 0
-        numbered = [
-            int(k[-2:]) for k in self.options.columns if re.fullmatch(r"(column )?\d\d?", k)
-        ]
-        if headless := not starts and numbered:
+        keys = [key for key in self.options.columns if re.fullmatch(r"(column )?\d\d?", key)]
+        if width := 0 if starts else max((int(key[-2:]) for key in keys), default=0):
             starts = [index - 1 for index, row in enumerate(rows) if _is_data(row)][:1]
-        around = [Note(sheet.name, "sheet"), Note(path.stem, "file")]
-        label = sheet.name if name != path.name else name
+        around.append(Note(sheet.name, "sheet"))
         titles: list[Note] = []
         for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
             # Lines of text just above the next header are its titles.
             while end < len(rows) and end - 1 > start and _is_title(rows[end - 1]):
                 end -= 1
-            above = range(done, start + bool(headless))
+            above = range(done, start + bool(width))
             titles = [Note(t, "title", i + 1) for i in above if (t := _text(rows[i]))] or titles
-            table = Table(
-                self.known,
-                self.options,
-                sheet,
-                name,
-                label,
-                siblings,
-                max(start + 1, 1),
-                around + titles,
-            )
-            headers = [""] * max(numbered) if headless else [*map(as_text, rows[start])]
-            self._fill(
-                table, headers, [] if headless or not start else rows[start - 1], start + 1, end
-            )
-            around += [
-                n._replace(where="earlier") for n in table.lines if n.where in ("title", "between")
-            ]
-            done = end
+            table = Table(self.known, self.options, sheet, name, self.wells, start + 1 or 1)
+            table.lines += around + titles
+            self._fill(table, start, done := end, width)
+            own = (note for note in table.lines if note.where in ("title", "between"))
+            around += [note._replace(where="earlier") for note in own]
             if table.rows:
                 yield table
 
@@ -216,6 +191,7 @@ class _Reader(Generic[Options]):
         """The best header above each run of data, but for one that only opens a new page."""
         starts: list[int] = []
         best, most, last = -1, 1, -1
+        previous: list[Row] = []
         for index, row in enumerate(rows):
             if not starts and best < 0 and index > HEADER_WITHIN:
                 break
@@ -225,15 +201,9 @@ class _Reader(Generic[Options]):
                 if count >= max(most, 2) and not (starts and self._is_gap(row, rows[starts[-1]])):
                     best, most = index, count
             elif _is_data(row):
-                block = (
-                    [each for each in rows[last + 1 : index] if _text(each)] if best >= 0 else []
-                )
-                if block and not (
-                    starts
-                    and block == rows[starts[-1] : starts[-1] + len(block)]
-                    and not _is_units(rows[starts[-1] + len(block)])
-                ):
+                if best >= 0 and [*filter(_text, rows[last + 1 : index])] != previous:
                     starts.append(best)
+                    previous = [rows[best], *filter(_is_units, rows[best + 1 : index])]
                 best, most, last = -1, 1, index
         return starts
 
@@ -245,91 +215,68 @@ class _Reader(Generic[Options]):
             for old, new in zip(above, own, strict=False)
         )
 
-    def _fill(
-        self, table: Table[Options], headers: list[str], above: Row, first: int, end: int
-    ) -> None:
-        """Give a table its columns and notes, from the sheet's rows `first` up to `end`."""
-        rows, strict = table.sheet.rows, self.options.strict
-        top = [rows[first - 1]] if any(headers) else []
-        below = next((index for index in range(first, end) if _text(rows[index])), first)
-        if top and below < end and _is_units(rows[below]):
-            headers = self._with_units(table, headers, rows[below])
-            top, first = [*top, rows[below]], below + 1
-        if strict and _is_units(above) and _text(above[1:]):
-            headers = self._with_units(table, headers, above)
+    def _fill(self, table: Table[Options], start: int, end: int, width: int) -> None:
+        """Give a table its columns and notes. With a `width`, row `start` is not a header."""
+        rows, shown = table.sheet.rows, table.sheet.shown if self.options.strict else {}
+        top: list[Row] = [[""] * width] if width else [rows[start]]
+        above = rows[start - 1] if start > 0 and not width else []
+        filled = [index for index in range(start + 1, end) if any(c != "" for c in rows[index])]
+        top += [rows[index] for index in filled[:1] if _is_units(rows[index])]
+        headers = [*map(as_text, top[0])]
+        over = self.options.strict and _is_units(above) and _text(above[1:])
+        for units in top[1:] + [above] * bool(over):
+            headers = [self._with_unit(table, *pair) for pair in zip_longest(headers, units)]
         headers = [header or f"column {number}" for number, header in enumerate(headers, 1)]
         roles, body, remarks = [self.meaning(header)[0].role for header in headers], [], []
-        for index in range(first, end):
-            if not any(cell != "" for cell in rows[index]) or rows[index] in top:
-                continue
+        for index in (index for index in filled if rows[index] not in top):
             if self._is_remark(row := rows[index], roles):
-                table.left_out.add(index + 1)
-                if not _SUMMARY.match(folded(text := _text(row))) and re.search(r"[^\W_]", text):
-                    remarks.append((text, index + 1))
+                remarks.append(index + 1)
                 continue
             table.rows.append(index + 1)
-            shown = table.sheet.shown if strict else {}
             body.append([shown.get((index, n), c) for n, c in enumerate(row)] if shown else row)
             self._check_width(table, row, roles)
-        if table.left_out:
-            table.warn(
-                f"notes or totals are not read as data, in row {listed(sorted(table.left_out))}."
-            )
-        last = max(table.rows, default=0)
-        table.lines += [
-            Note(text, "between" if row < last else "below", row) for text, row in remarks
-        ]
+        if remarks:
+            table.warn(f"notes or totals are not read as data, in row {listed(remarks)}.")
+        table.left_out, last = set(remarks), max(table.rows, default=0)
+        for number, text in ((number, _text(rows[number - 1])) for number in remarks):
+            if not re.fullmatch(rf"{_SUMMARY.pattern}[\W\d]*|[\W_]*", folded(text)):
+                table.lines.append(Note(text, "between" if number < last else "below", number))
         for number, (*cells, header) in enumerate(zip_longest(*body, headers, fillvalue=""), 1):
-            self._add_column(table, str(header or f"column {number}"), tuple(cells))
+            self._add_column(table, str(header or f"column {number}"), cells, "value" in roles)
         self._name_from_above(table, above)
         for header, cell in self.options.add_columns.items():
-            self._add_column(table, header, (cell,) * len(body))
+            self._add_column(table, header, [cell] * len(body), True)
 
-    def _add_column(self, table: Table[Options], header: str, cells: tuple[Cell, ...]) -> None:
+    def _add_column(self, table: Table, header: str, cells: list[Cell], is_long: bool) -> None:
+        """Add a column, and notes of its header and of any short text that will not be read."""
         heading, well = self.meaning(header)
-        table.columns.append(Column(header, heading, cells, well))
+        table.columns.append(Column(header, heading, tuple(cells), well))
         if heading.role != "ignore" and header not in self.options.columns:
             table.lines.append(Note(header, "header"))
-        if heading.role in ("", "comment", "label"):
-            longest = 4 if heading.role else 12
+        if heading.role in ("", "comment", "label", "" if is_long else "quantity"):
             for cell, row in dict(zip(cells[::-1], table.rows[::-1], strict=True)).items():
-                if (
-                    isinstance(cell, str)
-                    and 0 < len(cell.split()) <= longest
-                    and not is_number(cell)
-                ):
-                    table.lines.append(Note(cell, "beside", row))
+                if not is_number(cell) and 0 < len(str(cell).split()) < (5 if heading.role else 13):
+                    table.lines.append(Note(str(cell), "beside", row))
 
-    def _with_units(self, table: Table[Options], headers: list[str], row: Row) -> list[str]:
-        """The headers, each with its unit from a row of units."""
-        joined = []
-        for header, cell in zip_longest(headers, row, fillvalue=""):
-            unit = re.sub(r"^[\[(](.*)[\])]$", r"\1", as_text(cell))
-            own, parsed = self.meaning(header)[0], parse_unit(unit)
-            unitless = own.role not in (*self.known.dimensions, "", "value", "std", "date")
-            if (
-                parsed
-                and own.unit
-                and (parsed.scale, parsed.offset) != (own.unit.scale, own.unit.offset)
-            ):
-                table.doubt(
-                    None, f"column {quoted(header)} is also given in {unit}. Keep one unit."
-                )
-            kept = not header or not unit.strip("-") or unitless or (parsed and parsed == own.unit)
-            joined.append(header if kept else f"{header} [{unit}]")
-        return joined
+    def _with_unit(self, table: Table, header: str | None, cell: Cell | None) -> str:
+        """A header, with its unit from a row of units."""
+        header, unit = header or "", re.sub(r"^[\[(](.*)[\])]$", r"\1", as_text(cell or ""))
+        own, new = self.meaning(header)[0], parse_unit(unit)
+        unitless = own.role not in (*self.known.dimensions, "", "value", "std", "date")
+        if new and own.unit and (new.scale, new.offset) != (own.unit.scale, own.unit.offset):
+            table.doubt(None, f"column {quoted(header)} is also given in {unit}. Keep one unit.")
+        kept = not header or not unit.strip("-") or unitless or (new and new == own.unit)
+        return header if kept else f"{header} [{unit}]"
 
-    def _name_from_above(self, table: Table[Options], above: Row) -> None:
+    def _name_from_above(self, table: Table, above: Row) -> None:
         """Apply a row of well names that stands over several groups of columns."""
-        count = sum(len(mentioned(self.wells, as_text(cell))) == 1 for cell in above)
-        repeats = len({column.header for column in table.columns}) < len(table.columns)
-        if count + (
-            repeats and self.options.strict and not self.options.well
-        ) > 1 and not _is_units(above):
-            well = ""
-            for column, cell in zip(table.columns, chain(above, repeat("")), strict=False):
-                well = self._well_in(as_text(cell)) or well
-                column.well = column.well or well
+        count, well = sum(len(mentioned(self.wells, as_text(cell))) == 1 for cell in above), ""
+        if self.options.strict and not self.options.well:  # the others may be unknown
+            count += len({column.header for column in table.columns}) < len(table.columns)
+        cells = chain(above, repeat("")) if count > 1 and not _is_units(above) else ()
+        for column, cell in zip(table.columns, cells, strict=False):
+            well = self._well_in(as_text(cell)) or well
+            column.well = column.well or well
 
     def _is_remark(self, row: Row, roles: list[str]) -> bool:
         (place, first), *others = ((i, cell) for i, cell in enumerate(row) if cell != "")
@@ -338,15 +285,15 @@ class _Reader(Generic[Options]):
             return False
         if _COMMENT.match(first) or _SUMMARY.fullmatch(folded(first)):
             return first not in self.wells
-        if _has_data(row) or (looks_like_date(first) and (others or role in ("date", "time"))):
-            return False
-        if not re.search(r"[^\W_]", _text(row)):  # a ruled line
+        if first.endswith(":") and len(others) < 2:
             return True
+        if looks_like_date(first):
+            return not others and role not in ("date", "time")
+        if _has_data(row) or _is_units(row) or not re.search(r"[^\W_]", _text(row)):
+            return not _has_data(row)
         if self.known.kind == "wells" and role in ("well", "label") and len(first.split()) < 3:
-            return first.endswith(":")  # otherwise it is a well with no coordinates
-        return not others or (
-            place == 0 and (" " in first or first.endswith(":")) and len(others) < 2
-        )
+            return False  # a well with no coordinates
+        return not others or (place == 0 and " " in first and len(others) < 2)
 
     def _check_width(self, table: Table[Options], row: Row, roles: list[str]) -> None:
         """Refuse a row whose cells have slipped sideways; let a trailing comment pass."""

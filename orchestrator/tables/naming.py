@@ -5,7 +5,6 @@ from bisect import bisect
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
-from functools import lru_cache
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.tables.dates import IN_TEXT
@@ -13,24 +12,24 @@ from orchestrator.tables.notes import IGNORE
 from orchestrator.tables.numbers import is_number
 from orchestrator.tables.table import Column, Note, Table
 from orchestrator.tables.text import as_text, folded, mentioned, name_pattern, plain, quoted
+from orchestrator.tables.units import parse_unit
 
 SET_WELL = 'well = "NAME"'
-_BRANCH = r"[ _(-]*(st|sidetrack|side.track|rd|re.?drill|leg|lateral|[lr](?=\d))(?![a-z])"
-_NOT_NAMES = (
-    r"(?i)\b(run|pass|page|log|survey|test|sheet|pts?|table|natural|date|time|well)(?![a-z])"
-)
+_SOURCES = {"title": "the title", "sheet": "the sheet's name", "file": "the file's name"}
+_BRANCH = r"[ _(-]*(st|side.?track|rd|re.?drill|leg|lateral|[lr]\d)(?![a-z])|[ _-][a-d]\W*$|-\d$"
+_NOT_NAMES = r"(?i)\b(run|pass|page|log|survey|test|sheet|pts?|table|natural|date|time)(?![a-z])"
+_CALLED_WELL = r"\bwell( name| id)?( ?[:=] ?\w| [^\W\d]+[-_ ]?\d{1,3}[a-z]*$)"
 
 
-def well_column(table: Table, known: Collection[str]) -> Column | None:
+def well_column(table: Table) -> Column | None:
     """The column of well names. A header such as "name" or "id" must look the part."""
     filled = [column for column in table.columns if column.filled().any()]
     exact, labels, unknown = (
         [column for column in filled if column.heading.role in roles]
         for roles in (["well"], ["label"], ["", "area"])
     )
-    names = {folded(name) for name in known}
     for column in exact or labels + unknown:
-        texts = {folded(as_text(cell)) for cell in column.cells} & names
+        texts = {folded(as_text(cell)) for cell in set(column.cells)} & {*map(folded, table.wells)}
         if texts and (column not in unknown or not all(map(is_number, texts))):
             return column
     if table.known.kind == "observations":
@@ -41,132 +40,102 @@ def well_column(table: Table, known: Collection[str]) -> Column | None:
     return next(iter(named or exact or labels), None)
 
 
-def well_names(table: Table, known: Collection[str]) -> list[str]:
-    """Each row's well: from a column, the settings, or text that names one of `known`."""
-    column = well_column(table, known)
-    names = column.texts() if column else [""] * len(table.rows)
-    given = [name for name in names if name]
+def well_names(table: Table) -> list[str]:
+    """Each row's well: from a column, the settings, or text that names a known well."""
+    names = column.texts() if (column := well_column(table)) else [""] * len(table.rows)
     if column:
-        column.heading = replace(column.heading, role="well", loose=False)
+        column.heading, given = replace(column.heading, role="well"), [*filter(None, names)]
         if len(set(given)) < len(given) or not names[0] or len(given) == len(names):
             return names
         table.warn("rows with no well name are taken to belong to the well above them.")
-    above = defaultdict(list)
-    for note in table.lines:
-        if note.where == "between":
-            above[bisect(table.rows, note.row)].append(note)
-    current = None
+    above, current = defaultdict(list), None
+    for note in (note for note in table.lines if note.where == "between"):
+        above[bisect(table.rows, note.row)].append(note)
     for index, name in enumerate(names):
         for note in () if name else above.get(index, ()):
-            current = _named_by(table, note, known, current) or current
-        current = name or (_implied_well(table, known) if current is None else current)
-        names[index] = current
+            current = _named_by(table, note, current) or current
+        names[index] = current = name or (_implied_well(table) if current is None else current)
     return names
 
 
-def _named_by(table: Table, note: Note, known: Collection[str], current: str | None) -> str:
+def _named_by(table: Table, note: Note, current: str | None) -> str:
     """The well whose rows follow a line between rows, or nothing if the line is a remark."""
-    wells, rest = mentioned(known, note.text), folded(note.text)
+    wells, rest = mentioned(table.wells, note.text), folded(note.text)
     for well in wells:
         rest = name_pattern(well).sub("", rest, count=1)
     words, comment = re.findall(r"\w+", rest), note.text.startswith(("#", "//"))
     heads = len(wells) == 1 and (len(words) <= 2 or words[0] == "well" or rest[0] in " :,")
-    unknown = names_stranger(note.text, known) and (len(words) <= 3 or not comment)
+    unknown = (len(words) <= 3 or not comment) and names_stranger(note.text, table.wells)
     unclear = set(wells) - {current} or (may_be_name(note.text) and not table.options.well)
-    if table.notes() and (unknown or (unclear and not heads and not comment)):
-        _doubt(table, note, known)
+    if (unknown or (unclear and not heads and not comment)) and table.notes("between"):
+        _doubt(table, note)
     return wells[0] if heads else ""
 
 
-def _implied_well(table: Table, known: Collection[str]) -> str:
+def _implied_well(table: Table) -> str:
     """The well of a table with no column of names: by the settings, title, sheet or file."""
+    # "Run 2" in a title does not name a well called 2.
+    words, named = [name for name in table.wells if not name.isdigit()], {}
+    for source in (*_SOURCES, "earlier", "sibling"):
+        text = folded(" | ".join(note.text for note in table.lines if note.where == source))
+        numbered = (n for n in table.wells if folded(n) == text or mentioned([f"well {n}"], text))
+        named[source] = mentioned(words, text) or list(numbered)
+    found = {source: named[source][0] for source in _SOURCES if len(named[source]) == 1}
+    if inner := found.keys() - {"file"}:
+        if table.sheet.name:  # a workbook may be named after its first well
+            found.pop("file", None)
+        for note in table.notes(*inner) if table.options.well else ():
+            if {*map(folded, mentioned(words, note.text))} - {folded(table.options.well or "")}:
+                _doubt(table, note)
     if table.options.well:
         return table.options.well
-    # "Run 2" in a title does not name a well called 2.
-    words, found = [name for name in known if not name.isdigit()], {}
-    for source in ("title", "sheet", "file"):
-        text = " | ".join(note.text for note in table.lines if note.where == source)
-        numbered = [n for n in known if folded(n) == folded(text) or mentioned([f"well {n}"], text)]
-        if len(wells := mentioned(words, text) or numbered) == 1:
-            found[source] = wells[0]
-    if table.sheet.name and len(found) > 1:
-        found.pop("file", None)  # a workbook may be named after its first well
     if len(set(found.values())) > 1:
-        said = " but ".join(
-            f"the {_SOURCES[key]} says {quoted(well)}" for key, well in found.items()
-        )
+        said = " but ".join(f"{_SOURCES[key]} says {quoted(well)}" for key, well in found.items())
         raise table.refuse(None, f"{said}. Correct one", SET_WELL)
-    well = next(iter(found.values()), min(known) if len(known) == 1 else "")
-    # What its neighbours in the file are named by, this table must be named by too.
-    follows = "title" not in found and mentioned(
-        words, " | ".join(n.text for n in table.notes("earlier"))
-    )
-    among = not found.keys() - {"file"} and mentioned(words, " | ".join(table.siblings))
-    for note in table.notes(
-        "title", "sheet", "beside", "header", *["file"] * (not found.keys() - {"file"})
-    ):
-        other = note.where == "beside" and folded(note.text) in {*map(folded, words)} - {
-            folded(well)
-        }
-        odd = (note.where == "title" and follows and may_be_name(note.text)) or (
-            note.where == "sheet" and among
-        )
-        alone = note.where not in ("beside", "header")
-        if well and (other or odd or names_stranger(note.text, known, alone)):
-            _doubt(table, note, known)
+    well = min(found.values(), default=min(table.wells) if len(table.wells) == 1 else "")
+    others = {*map(folded, words)} - {folded(well)}
+    for note in table.notes("title", "sheet", "beside", "header", "" if inner else "file"):
+        # What names its neighbours in the file must name this table too.
+        odd = {
+            "title": "title" not in found and named["earlier"] and may_be_name(note.text),
+            "sheet": not inner and named["sibling"],
+            "beside": folded(note.text) in others,
+        }.get(note.where)
+        if well and (odd or names_stranger(note.text, table.wells, note.where in _SOURCES)):
+            _doubt(table, note)
     if well and not found:
         table.warn(f"no well is named, so it is taken to be the only one, {well}.")
     return well
 
 
-_SOURCES = {"title": "title", "sheet": "sheet's name", "file": "file's name"}
-
-
 def may_be_name(text: str) -> bool:
     """Whether a line is short enough to be a well's name, and is not plainly something else."""
-    rest = IN_TEXT.sub("", folded(text))
-    return (
-        len(rest.split()) <= 3
-        and bool(re.search(r"[^\W\d]", rest))
-        and not re.search(_NOT_NAMES, rest)
-    )
+    words = [word for word in IN_TEXT.sub("", folded(text)).split() if not parse_unit(word)]
+    return len(words) < 4 and any(map(str.islower, words)) and not re.search(_NOT_NAMES, text)
 
 
-def names_stranger(text: str, known: Collection[str], alone: bool = True) -> bool:
-    """Whether a text seems to name a well that is not known, such as WK3 or "WK1 ST1".
-
-    If `alone`, a text that is nothing but a code, such as RK5, counts too.
-    """
-    rest = re.sub(r"\[.*?\]|\w+/\w+", " ", folded(text))
-    for well in mentioned(known, text):
-        if re.search(
-            rf"{name_pattern(well).pattern}({_BRANCH}|[ _-][a-d]\W*$|-\d\b(?![-/.]))", rest
-        ):
+def names_stranger(text: str, wells: Collection[str], alone: bool = True) -> bool:
+    """Whether a text seems to name an unknown well: WK3, "WK1 ST1", or, if `alone`, just RK5."""
+    rest, named = re.sub(r"\[.*?\]|\w+/\w+", " ", folded(text)), mentioned(wells, text)
+    for well in named:
+        if re.search(f"{name_pattern(well).pattern}({_BRANCH})", rest):
             return True
         rest = name_pattern(well).sub("@", rest)
-    code = alone and "@" not in rest and re.fullmatch(r"[A-Z]{1,4}[-_ ]?\d{1,3}[A-Z]?", plain(text))
-    return bool((code and not re.search(_NOT_NAMES, text)) or _like(tuple(known)).search(rest))
+    stems = {"well", *re.findall(r"(?m)^([^\W\d_]+)[ _-]*\d", "\n".join(map(folded, wells)))}
+    if re.search(rf"(?<![^\W_])({'|'.join(stems)})[ _#-]*(?!(19|20)\d\d)\d|{_CALLED_WELL}", rest):
+        return True
+    code = re.fullmatch(r"[#/ ]*[A-Z]{1,4}[-_ ]?\d{1,3}[A-Z]?:?", plain(text))
+    return bool(code and alone and not named and not re.search(_NOT_NAMES, text))
 
 
-@lru_cache(maxsize=8)
-def _like(known: tuple[str, ...]) -> re.Pattern[str]:
-    """Finds names made as the known ones are, and whatever follows the word "well"."""
-    stems = {
-        found[1] for name in known if (found := re.match(r"([^\W\d_]+)[\W_]*\d", folded(name)))
-    }
-    numbered = rf"(?<![^\W_])({'|'.join([*stems, 'well'])})[ _#-]*(?!(19|20)\d\d)\d"
-    return re.compile(rf"{numbered}|\bwell( name| id)?( ?[:=] ?\w| [^\W\d]+[-_ ]?\d{{1,3}}[a-z]*$)")
-
-
-def _doubt(table: Table, note: Note, known: Collection[str]) -> None:
-    message = f"may name a well that is unknown, or not this one. {suggest(note.text, known)} Add"
-    table.doubt(
-        note, f'{message} the well, or give the table a "well" column', f"{SET_WELL} and {IGNORE}"
-    )
+def _doubt(table: Table, note: Note) -> None:
+    hint = suggest(note.text, table.wells)
+    message = f'may name a well that is unknown, or not this one. {hint} Add it, or a "well" column'
+    table.doubt(note, message, f"{SET_WELL} and {IGNORE}")
 
 
 def no_well(table: Table, index: int) -> InputError:
-    if well_column(table, ()):
+    if well_column(table):
         return table.refuse(index, "the well's name is blank. Fill it in.")
-    message = 'no well is named, or the well is unknown. Add a "well" column, put a known well in '
-    return table.refuse(None, f"{message}the name of the file or sheet", SET_WELL)
+    message = 'no well is named, or it is unknown. Add a "well" column, name the file or sheet'
+    return table.refuse(None, f"{message} after a known well", SET_WELL)

@@ -66,12 +66,14 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     return marks
 
 
-def either_way(cell: Cell) -> bool:
-    """Whether a cell, such as 1.200, has a mark that may be decimal or may group thousands."""
-    return bool(isinstance(cell, str) and (p := _parts(cell)) and _EITHER_WAY.fullmatch(p[1]))
+def if_grouped(cell: Cell) -> tuple[str, float]:
+    """The mark in a cell such as 1.200, and the number's size if that mark groups thousands."""
+    if isinstance(cell, str) and (parts := _parts(cell)) and _EITHER_WAY.match(digits := parts[1]):
+        return digits[-4], float(digits[:-4] + digits[-3:])
+    return "", 0.0
 
 
-def null_markers(numbers: np.ndarray, dimension: str) -> list[float]:
+def null_markers(numbers: np.ndarray, dimension: str) -> tuple[float, ...]:
     """The numbers in a column that stand for "no value".
 
     -999.25 and its like always do. Others, such as 9999 or -99, do if far from the rest.
@@ -80,7 +82,8 @@ def null_markers(numbers: np.ndarray, dimension: str) -> list[float]:
     rest = numbers[np.isfinite(numbers) & ~np.isin(numbers, found)]
     low, high = (rest.min(), abs(rest).max()) if len(rest) else (-np.inf, np.inf)
     high = max(2 * high, 998 if dimension == "temperature" else 999)
-    return [n for n in found if n <= -999 or n > high or (n < 0 <= low and dimension != "length")]
+    positive = low >= 0 and dimension != "length"
+    return tuple(n for n in found if n <= -999 or n > high or (n < 0 and positive))
 
 
 def _proven_mark(digits: str, exponent: str | None) -> str:

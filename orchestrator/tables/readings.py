@@ -8,7 +8,7 @@ import numpy as np
 from orchestrator.errors import suggest
 from orchestrator.tables.headers import Heading, parse_heading
 from orchestrator.tables.measures import Measure
-from orchestrator.tables.notes import pressure_reference
+from orchestrator.tables.notes import SET_PRESSURE, pressure_reference
 from orchestrator.tables.settings import ObservationOptions
 from orchestrator.tables.table import Column, Table
 from orchestrator.tables.text import as_text, is_blank, listed, mentioned, quoted, squeezed
@@ -16,6 +16,8 @@ from orchestrator.tables.units import EXAMPLES, Unit, parse_amount, parse_unit
 
 _NOT_MODELLED = frozenset(("whp", "wht", "wellheadpressure", "wellheadtemperature", "waterlevel"))
 _OPPOSITE = {"lower": "upper", "upper": "lower", None: None}
+_FORMAT_1_WORDS = dict.fromkeys(("gauge pressure", "gauge pressures", "barg"), "gauge")
+_FORMAT_1_WORDS |= dict.fromkeys(("absolute", "bara"), "absolute")
 
 DataTable = Table[ObservationOptions]
 
@@ -87,38 +89,27 @@ def _read_column(
     errors = errors or Column("", Heading("std"), [""] * len(std))
     stated, in_cells = table.numbers(errors)
     stated_units = table.units(errors, in_cells)
-    for measure in (table.known.measures[name] for name in dict.fromkeys(names) if name):
-        rows = np.flatnonzero(found.quantity == measure.name)
+    for name in filter(None, dict.fromkeys(names)):
+        measure, rows = table.known.measures[name], np.flatnonzero(found.quantity == name)
         own = _settled_units(table, measure, rows, numbers[rows], [units[row] for row in rows])
         value[rows] = numbers[rows] * [unit.scale for unit in own] + [unit.offset for unit in own]
         if measure.by_size and len(negative := rows[value[rows] < 0]):
-            table.warn(f"a {measure.name} is compared by size, so the sign is ignored in", negative)
+            table.warn(f"a {name} is compared by size, so the sign is ignored in", negative)
             value[negative] *= -1
             found.bound[negative] = [_OPPOSITE[bound] for bound in found.bound[negative]]
         error_units = [stated_units[row] or unit for row, unit in zip(rows, own, strict=True)]
-        for row, unit, error_unit in zip(rows.tolist(), own, error_units, strict=True):
-            relative = error_unit.remark == "percent" and (unit.dimension, unit.scale) != (
-                "fraction",
-                0.01,
-            )
-            if (
-                error_unit.dimension != measure.dimension
-                and not relative
-                and np.isfinite(stated[row])
-            ):
-                raise table.refuse(
-                    row, f"the error's unit does not suit a {measure.name}. Mend it."
-                )
-            std[row] = stated[row] * error_unit.scale * (abs(value[row]) if relative else 1)
-        checked = in_use & (found.quantity == measure.name)
-        for row in np.flatnonzero(checked & (std <= 0)).tolist():
-            raise table.refuse(row, "the error (std) must be more than zero. Mend it, or blank it.")
+        for row, unit, of_error in zip(rows.tolist(), own, error_units, strict=True):
+            relative = of_error.remark == "percent" and unit.scale != of_error.scale
+            if of_error.dimension != unit.dimension and not relative and np.isfinite(stated[row]):
+                raise table.refuse(row, f"the error's unit does not suit a {name}. Correct it.")
+            std[row] = stated[row] * of_error.scale * (abs(value[row]) if relative else 1)
+            if in_use[row] and std[row] <= 0:
+                raise table.refuse(row, "the error (std) must be more than zero, or blank.")
         # Noise may carry a reading past what is possible.
-        table.require_possible(
-            measure.name, np.where(checked, value, np.nan), 5 * np.nan_to_num(std)
-        )
-        table.record(column, measure.name, own, value[rows])
-        table.record(errors, f"{measure.name} error", error_units, std[rows])
+        checked = np.where(in_use & (found.quantity == name), value, np.nan)
+        table.require_possible(name, checked, 5 * np.nan_to_num(std))
+        column.record(name, own, value[rows])
+        errors.record(f"{name} error", error_units, std[rows])
         _fill_errors(table, measure, rows, value, std)
     return found
 
@@ -139,12 +130,11 @@ def _headings(table: DataTable, column: Column, present: np.ndarray) -> list[Hea
     measures = table.known.measures
     if column.heading.role != "value":
         return [column.heading] * len(present)
-    if not table.all("quantity"):
-        said = [parse_heading(text, table.known) for text in (*table.titles, table.sheet.name)]
+    if not (candidates := table.all("quantity")):
+        texts = [note.text for note in table.lines if note.where == "title"]
+        said = [parse_heading(text, table.known) for text in (*texts, table.sheet.name)]
         return [next((h for h in said if h.role in measures), Heading())] * len(present)
-    options = {
-        c: [parse_heading(as_text(t), table.known) for t in c.cells] for c in table.all("quantity")
-    }
+    options = {c: [parse_heading(as_text(t), table.known) for t in c.cells] for c in candidates}
     best = max(options, key=lambda c: sum(heading.role in measures for heading in options[c]))
     skipped = np.array([squeezed(text) in _NOT_MODELLED for text in best.texts()]) & present
     table.warn("wellhead readings are not modelled, and not read, in", np.flatnonzero(skipped))
@@ -154,7 +144,7 @@ def _headings(table: DataTable, column: Column, present: np.ndarray) -> list[Hea
             message = f"the quantity {quoted(text)} is not known. {suggest(text, measures)}"
             raise table.refuse(index, message)
         if present[index] and heading.unknown_unit:
-            raise table.unknown_unit(index, heading.unknown_unit, column.header)
+            raise table.unknown_unit(index, heading.unknown_unit, column)
     return options[best]
 
 
@@ -162,7 +152,7 @@ def _quantity(table: DataTable, index: int, heading: Heading, unit: Unit | None)
     known = table.known
     if heading.role not in known.measures:
         if unit and unit.dimension in known.implied:
-            return known.implied[unit.dimension]
+            return unit.dimension
         raise table.refuse(index, f"no quantity is given. Name one of {listed([*known.measures])}.")
     if unit and unit.dimension != (wanted := known.dimensions[heading.role]):
         message = f"the unit is one of {unit.dimension}, but the quantity is {heading.role}."
@@ -174,81 +164,74 @@ def _settled_units(
     table: DataTable, measure: Measure, rows: np.ndarray, numbers: np.ndarray, units: list
 ) -> list[Unit]:
     """The unit of each of `rows`, with gaps filled and gauge pressures given their offset."""
-    given = set(units) - {None}
     if (missing := np.array([unit is None for unit in units])).any():
-        if usual := min(given) if len(given) == 1 and measure.dimension != "fraction" else None:
-            table.warn("the unit of the other rows is used for", rows[missing])
-        usual = usual or _evident_unit(table, measure, rows[missing][0], numbers[missing], given)
+        usual = _evident_unit(table, measure, rows[missing], numbers[missing], set(units) - {None})
         units = [unit or usual for unit in units]
-    remarks, settled = {unit.remark for unit in units}, {}
-    if "volume" in remarks:
+    if "volume" in (remarks := {unit.remark for unit in units}):
         table.warn("rates by volume are converted as cold water, at 1 kg a litre.")
-    for unit in dict.fromkeys(units):
-        settled[unit] = replace(unit, offset=0.0) if measure.difference else unit
-        level = measure.dimension == "pressure" and not measure.difference
-        if level and _reference(table, unit, rows[units.index(unit)], remarks, numbers) == "gauge":
+    settled = {unit: replace(unit, offset=0.0) if measure.difference else unit for unit in {*units}}
+    for unit in settled if measure.dimension == "pressure" and not measure.difference else ():
+        if _is_gauge(table, unit, rows[units.index(unit)], remarks, numbers):
             atmosphere = parse_amount(table.options.atmospheric_pressure, "pressure").scale
-            settled[unit] = replace(unit, offset=atmosphere, name=f"{unit.name} (gauge)")
+            name = unit.name + " as gauge" * (unit.remark != "gauge")
+            settled[unit] = replace(unit, offset=atmosphere, name=name)
     return [settled[unit] for unit in units]
 
 
 def _evident_unit(
-    table: DataTable, measure: Measure, row: int, numbers: np.ndarray, given: set
+    table: DataTable, measure: Measure, rows: np.ndarray, numbers: np.ndarray, others: set[Unit]
 ) -> Unit:
-    """The only unit that numbers of this size can be in."""
+    """The unit of `rows` that give none: that of the `others`, or the only one of their size."""
+    if len(others) == 1 and measure.dimension != "fraction":
+        table.warn("the unit of the other rows is used for", rows)
+        return others.pop()
     sizes, bare = numbers[np.isfinite(numbers)], Unit(measure.dimension, name="-", assumed=True)
     if not len(sizes) or measure.dimension not in EXAMPLES:
         return bare
-    for name, low, high in () if given else measure.bare_units:
+    for name, low, high in () if others else measure.bare_units:
         if low <= sizes.min() and sizes.max() <= high:
             if unit := parse_unit(name):
                 table.warn(f"no unit is given for {measure.name}, so it is read as {name}.")
             return replace(unit or bare, assumed=True)
     message = f"the {measure.name} has no unit. Give one ({EXAMPLES[measure.dimension]}) in the "
-    raise table.refuse(row, f'{message}header, in square brackets, or in a "unit" column.')
+    raise table.refuse(rows[0], f'{message}header, in square brackets, or in a "unit" column.')
 
 
-def _reference(
-    table: DataTable, unit: Unit, row: int, remarks: set[str], numbers: np.ndarray
-) -> str:
-    """Whether pressures in a unit are "gauge" or "absolute": by the unit, settings or table."""
+def _is_gauge(table: DataTable, unit: Unit, row: int, remarks: set, numbers: np.ndarray) -> bool:
+    """Whether pressures in a unit are gauge: by the unit, the settings, the notes or other rows."""
     if unit.remark in ("gauge", "absolute"):
-        return pressure_reference(table, unit.remark) or unit.remark
+        pressure_reference(table, unit.remark)
+        return unit.remark == "gauge"
     if table.options.pressure:
-        return table.options.pressure
-    said = {pressure_reference(table, "")} - {""}
+        return table.options.pressure == "gauge"
+    said = pressure_reference(table, "")
     if unit.remark == "either":
-        words = {"gauge pressure": "gauge", "gauge pressures": "gauge", "barg": "gauge"}
-        words |= {"absolute": "absolute", "bara": "absolute"}
-        titles = "" if table.options.strict else " ".join(table.titles)
-        said |= remarks & {"gauge", "absolute"} or {words[w] for w in mentioned(words, titles)}
+        said |= remarks & {"gauge", "absolute"}
         # A log may start in air, at zero; a later zero is only a gap.
-        zero = numbers[0] == 0 < np.nanmax(numbers) if table.options.strict else 0 in numbers
+        zero = numbers[0] == 0 < np.nanmax(numbers)
+        if not table.options.strict:
+            titles = " ".join(note.text for note in table.lines if note.where == "title")
+            said = said or {_FORMAT_1_WORDS[word] for word in mentioned(_FORMAT_1_WORDS, titles)}
+            zero = 0 in numbers
         if len(said := said or ({"gauge"} if zero or (numbers < 0).any() else said)) != 1:
-            message = f'plain "{unit.name}" is ambiguous: it may be gauge or absolute pressure. '
-            raise table.refuse(
-                row, f"{message}Write barg or bara", 'pressure = "gauge" or "absolute"'
-            )
+            message = f'plain "{unit.name}" is ambiguous: it may be gauge or absolute pressure.'
+            raise table.refuse(row, f"{message} Write barg or bara", SET_PRESSURE)
     if said:
         table.warn(f'plain "{unit.name}" is read as {min(said)} pressure, going by the table.')
     elif 6894 < unit.scale < 6895:
         table.warn('plain "psi" is read as absolute; write psig for gauge pressures.')
-    return min(said, default="absolute")
+    return said == {"gauge"}
 
 
 def _fill_errors(
     table: DataTable, measure: Measure, rows: np.ndarray, value: np.ndarray, std: np.ndarray
 ) -> None:
     """Give rows with no error of their own the one in the settings, or else the default."""
-    blank, setting = rows[np.isnan(std[rows])], table.options.std.get(measure.name)
-    if setting is None:
-        setting = measure.default_error
-        message = (
-            f'add a "std" column, or set std.{measure.name} = "{setting}" under [observations]'
-        )
-        table.warn(
-            f"no error is given for {measure.name} ({message}), so {setting} is used in", blank
-        )
+    blank, name = rows[np.isnan(std[rows])], measure.name
+    setting = table.options.std.get(name, measure.default_error)
+    if name not in table.options.std:
+        mend = f'Add a "std" column, or set std.{name} = "{setting}" under [observations], for'
+        table.warn(f"no error is given for {name}, so {setting} is assumed. {mend}", blank)
     amount = parse_amount(setting, measure.dimension, relative=True)
     std[blank] = amount.scale
     if amount.remark == "percent":

@@ -138,10 +138,8 @@ class ObservationSettings(_Files, ObservationOptions):
 
     def check_quantities(self, measures: Mapping[str, Measure]) -> None:
         """Refuse a quantity that is not among `measures`, or an error in the wrong unit."""
-        named = [("std", *item) for item in self.std.items()]
-        named += [
-            (f"tables.{t}.std", *i) for t, own in self.tables.items() for i in own.std.items()
-        ]
+        places = {"std": self.std} | {f"tables.{t}.std": own.std for t, own in self.tables.items()}
+        named = [(key, *item) for key, errors in places.items() for item in errors.items()]
         for key in ("exclude", "hold_out"):
             named += [(key, q, "1 %") for rows in getattr(self, key) for q in rows.quantity or ()]
         for key, name, error in named:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -118,7 +119,8 @@ def _read_las(name: str, text: str) -> list[Row]:
 
     try:
         log = lasio.read(io.StringIO(text), engine="normal")
-        rows = [[float(n) if n == n else "" for n in row] for row in log.data.tolist()]
+        cells = [[_from_workbook(n) if n == n else "" for n in c.data.tolist()] for c in log.curves]
+        rows = [list(row) for row in zip(*cells, strict=True)]
     except Exception as error:
         raise InputError(f"{name}: not a readable LAS file ({error!s:.200}). Mend it.") from None
     top, _, body = re.split(r"(?im)^(\s*~A.*)|\Z", text, maxsplit=1)
@@ -176,16 +178,13 @@ def _inspect_archive(name: str, raw: bytes) -> dict[str, dict[tuple[int, int], C
         return {}
     from openpyxl import load_workbook  # slower than calamine, but it gives the formats
 
-    return {
-        sheet.title: {
-            (cell.row - 1, cell.column - 1): f"{100 * cell.value:.13e} %"
-            for row in sheet.rows
-            for cell in row
-            if type(cell.value) in (int, float)
-            and re.search(r'(?<![\\"])%(?!")', cell.number_format)
-        }
-        for sheet in load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
-    }
+    found: dict[str, dict] = defaultdict(dict)
+    for sheet in load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets:
+        for cell in (cell for row in sheet.rows for cell in row):
+            if type(cell.value) in (int, float) and "%" in cell.number_format:
+                scale = 1 if re.search(r'[\\"] ?%', cell.number_format) else 100  # just a label
+                found[sheet.title][cell.row - 1, cell.column - 1] = f"{scale * cell.value:.13e} %"
+    return found
 
 
 def _from_workbook(cell: object) -> Cell:

@@ -69,10 +69,8 @@ def follow_survey(survey: WellRows, top: np.ndarray) -> tuple[np.ndarray, np.nda
             (survey["depth"] >= 0) & (survey["depth"] < DEEPEST),
             f"depths along the hole must lie between 0 and {DEEPEST:,.0f} m. Check sign and unit.",
         )
-        survey.require(
-            np.diff(survey["depth"], prepend=-1) > 0,
-            f"another station of {survey.name} has the same depth. Keep one.",
-        )
+        message = f"another station of {survey.name} has the same depth. Keep one."
+        survey.require(np.diff(survey["depth"], prepend=-1) > 0, message)
     stated = _stated_offsets(survey, top)
     if not survey.has_angles:
         if survey.varies("depth") and np.isnan(stated[:, 2]).all():  # the drop makes up the length
@@ -88,16 +86,12 @@ def follow_survey(survey: WellRows, top: np.ndarray) -> tuple[np.ndarray, np.nda
     if gaps.max() <= max(2.0, 0.002 * depths[-1]):
         return depths, top + offsets
 
-    trust_coordinates = (
-        np.isfinite(stated).all() and survey.table.options.azimuth_correction is None
-    )
-    advice = ""
+    correction, advice = survey.table.options.azimuth_correction, ""
+    trust_coordinates = np.isfinite(stated).all() and correction is None
     turned = np.nansum((computed[:, 0] + 1j * computed[:, 1]) * (stated[:, 0] - 1j * stated[:, 1]))
     if abs(turn := np.degrees(np.angle(turned))) > 0.1:
-        turn += survey.table.options.azimuth_correction or 0
-        advice = (
-            f" They agree best with {survey.table.setting(f'azimuth_correction = {turn:.1f}')}."
-        )
+        setting = survey.table.setting(f"azimuth_correction = {turn + (correction or 0):.1f}")
+        advice = f" They agree best with {setting}."
     survey.table.warn(
         f"the angles and coordinates of {survey.name} disagree by up to {gaps.max():.0f} m; the "
         f"{'coordinates' if trust_coordinates else 'angles'} are used.{advice}"
@@ -107,14 +101,10 @@ def follow_survey(survey: WellRows, top: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def _follow_angles(survey: WellRows) -> tuple[np.ndarray, np.ndarray]:
     depths, inclinations, azimuths = survey["depth"], survey["inclination"], survey["azimuth"]
-    survey.require(
-        (inclinations >= 0) & (inclinations < 150),
-        "the inclination must be given, in degrees from the vertical, between 0 and 150.",
-    )
-    survey.require(
-        np.isfinite(azimuths) | (inclinations == 0),
-        "an inclined station needs an azimuth, in degrees clockwise from north. Add it.",
-    )
+    message = "the inclination must be given, in degrees from the vertical, between 0 and 150."
+    survey.require((inclinations >= 0) & (inclinations < 150), message)
+    message = "an inclined station needs an azimuth, in degrees clockwise from north. Add it."
+    survey.require(np.isfinite(azimuths) | (inclinations == 0), message)
     azimuths = np.nan_to_num(azimuths) + (survey.table.options.azimuth_correction or 0)
     if depths[0] > 0:
         # A survey starts from the vertical; a single station describes a straight hole.
@@ -157,11 +147,9 @@ def _join_coordinates(
     sideways = first < 2 and -steps[first, 2] < 0.3 * lengths[first]
     drop, throw = -offsets[:, 2].min(), np.linalg.norm(offsets[:, :2], axis=1).max()
     if sideways or (drop < min(_NEAR, throw + 1) and not survey.varies("depth")):
-        raise survey.table.refuse(
-            int(survey.rows[first]),
-            f"{survey.name} is already placed {lengths[first]:,.0f} m from here, and this "
-            "point is not down the hole from there. Correct the name or the coordinates.",
-        )
+        message = f"{survey.name} is already placed {lengths[first]:,.0f} m from here, and this "
+        message += "point is not down the hole from there. Correct the name or the coordinates."
+        raise survey.table.refuse(int(survey.rows[first]), message)
     depths = survey["depth"] if survey.varies("depth") else np.cumsum(lengths)
     survey.require(depths < DEEPEST, "this station is too far from the wellhead. Check it.")
     if depths[0] > 0:

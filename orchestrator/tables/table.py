@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,25 +14,20 @@ from orchestrator.tables.headers import Heading, Vocabulary
 from orchestrator.tables.settings import TableOptions
 from orchestrator.tables.sheets import Sheet
 from orchestrator.tables.text import Cell, as_text, is_blank, listed, quoted
-from orchestrator.tables.units import EXAMPLES, Unit, parse_unit
+from orchestrator.tables.units import EXAMPLES, Unit
 
 Options = TypeVar("Options", bound=TableOptions)
 _FORMAT_1_NULLS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -99999.0)
 # By the last word of a role, in m or degrees. Each quantity brings its own.
-_POSSIBLE = {
-    "depth": (-2e4, 2e4),
-    "elevation": (-2e4, 1e4),
-    "azimuth": (-360, 720),
-    "dip": (-90, 90),
-}
+_LIMITS = {"depth": (-2e4, 2e4), "elevation": (-2e4, 1e4), "azimuth": (-360, 720), "dip": (-90, 90)}
 
 
 class Note(NamedTuple):
-    """Text around the data."""
+    """A piece of the text around the data."""
 
     text: str
-    # "title", "between" rows, "below" or "beside" them, "header", "earlier" in the sheet, or
-    # the name of the "sheet" or "file".
+    # "title", "header", "between", "below" or "beside" the rows, or by an "earlier" table; or it
+    # is the name of the "file", the "sheet" or a "sibling" sheet.
     where: str
     row: int = 0
 
@@ -45,6 +41,8 @@ class Column:
     read: bool = False
     nulls: Any = False  # once read, a mask of the cells that hold a null marker
     bounds: Sequence[str | None] = ()  # once read, "lower" for a cell such as >250
+    # Once read, by meaning: the units by name, and the values in the program's units.
+    found: dict[str, tuple[dict[str, Unit], np.ndarray]] = field(default_factory=dict)
 
     def texts(self) -> list[str]:
         self.read = True
@@ -53,6 +51,23 @@ class Column:
     def filled(self) -> np.ndarray:
         return np.array([cell != "" for cell in self.cells])
 
+    def record(self, role: str, units: Sequence[Unit | None], values: np.ndarray) -> None:
+        """Keep what was understood, for `check` to show and for notes to be held against."""
+        if (rows := np.isfinite(values)).any():
+            used = {unit.name: unit for unit in compress(units, rows) if unit}
+            self.found[role] = used, values[rows]
+
+    def summary(self) -> list[dict[str, Any]]:
+        """For each meaning of the column: its unit, and its range in the program's units."""
+        role = self.heading.role if self.read else None
+        about = {"header": self.header, "meaning": role, "unit": None, "range": None}
+        meanings = []
+        for role, (units, values) in self.found.items():
+            unit = ", ".join(name + " (assumed)" * units[name].assumed for name in units)
+            ends = [float(values.min()), float(values.max())]
+            meanings.append(about | {"meaning": role, "unit": unit or None, "range": ends})
+        return meanings or [about]
+
 
 @dataclass
 class Table(Generic[Options]):
@@ -60,22 +75,13 @@ class Table(Generic[Options]):
     options: Options
     sheet: Sheet
     name: str  # for messages
-    label: str  # its key under `tables` in the settings
-    siblings: Collection[str]  # the names of the workbook's sheets
+    wells: Collection[str]  # the known names
     header_row: int
-    lines: list[Note]
+    lines: list[Note] = field(default_factory=list)
     rows: list[int] = field(default_factory=list)  # as a spreadsheet numbers them
     columns: list[Column] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     left_out: set[int] = field(default_factory=set)  # rows that give nothing
-    # By column and meaning: the units, and the values in the program's units.
-    understood: dict[tuple[Column, str], tuple[list[Unit], np.ndarray]] = field(
-        default_factory=dict
-    )
-
-    @property
-    def titles(self) -> list[str]:
-        return [note.text for note in self.lines if note.where == "title"]
 
     def notes(self, *places: str) -> list[Note]:
         """The notes in these places, or in any; none if the settings say to ignore them."""
@@ -101,15 +107,15 @@ class Table(Generic[Options]):
 
     def warn(self, message: str, rows: Sequence[int] | np.ndarray | None = None) -> None:
         """Add a warning. With `rows`, by index, it names them, and is dropped if there are none."""
-        if rows is None:
+        if rows is not None:
+            message += f" row{'s' * (len(rows) > 1)} {listed([self.rows[i] for i in rows])}."
+        if rows is None or len(rows):
             self.warnings.append(f"{self.name}: {message}")
-        elif len(rows):
-            self.warn(
-                f"{message} row{'s' * (len(rows) > 1)} {listed([self.rows[i] for i in rows])}."
-            )
 
     def setting(self, text: str) -> str:
-        return f'{text} under [{self.known.kind}.tables."{self.label}"] in problem.toml'
+        """Where to write a setting that is for this table alone."""
+        label = self.sheet.name if ", sheet " in self.name else self.name
+        return f'{text} under [{self.known.kind}.tables."{label}"] in problem.toml'
 
     def all(self, role: str, of: str = "") -> list[Column]:
         """The columns with a role. Loosely matched ones count only if there is no other."""
@@ -162,11 +168,10 @@ class Table(Generic[Options]):
                 message = f"in column {quoted(column.header)}, {error}. {mend}"
                 raise self.refuse(index, message, unsure * 'decimal = "." or ","') from None
         numbers = np.array([number for number, _ in parsed])
-        markers = numerals.null_markers(numbers, self.known.dimensions.get(role, ""))
-        usual = markers if self.options.strict else measured * _FORMAT_1_NULLS
-        column.nulls = np.isin(
-            numbers, usual if self.options.missing is None else self.options.missing
-        )
+        markers = self.options.missing
+        if markers is None and self.options.strict:
+            markers = numerals.null_markers(numbers, self.known.dimensions.get(role, ""))
+        column.nulls = np.isin(numbers, measured * _FORMAT_1_NULLS if markers is None else markers)
         for marker in np.unique(numbers[column.nulls]):
             where = f"{marker:.10g} is read as a missing value in column {quoted(column.header)},"
             self.warn(where, np.flatnonzero(numbers == marker))
@@ -191,23 +196,19 @@ class Table(Generic[Options]):
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """Those that any column proves: by a number's form, or else by what is possible."""
-        numeric = [
-            c for c in self.columns if c.heading.role in (*self.known.dimensions, "value", "std")
-        ]
-        return numerals.decimal_marks(cell for column in numeric for cell in column.cells) or {
-            mark
-            for column in numeric
-            for cell in filter(numerals.either_way, column.cells)
-            for mark, other in (".,", ",.")
-            if mark in str(cell) and numerals.is_number(cell)
-            if abs(numerals.parse_number(numerals.split_bound(cell)[1], other)[0])
-            > self._possible(column.heading.role)[1] / (column.heading.unit or Unit("")).scale
-        }
+        roles = (*self.known.dimensions, "value", "std")
+        numeric = [column for column in self.columns if column.heading.role in roles]
+        if marks := numerals.decimal_marks(cell for column in numeric for cell in column.cells):
+            return marks
+        for column in numeric:
+            most = self._possible(column.heading.role)[1] / (column.heading.unit or Unit("")).scale
+            marks |= {mark for mark, size in map(numerals.if_grouped, column.cells) if size > most}
+        return marks
 
     def _possible(self, role: str) -> tuple[float, float]:
         if role in self.known.measures:
             return self.known.measures[role].possible
-        return _POSSIBLE.get(role.split("_")[-1], (-np.inf, np.inf))
+        return _LIMITS.get(role.split("_")[-1], (-np.inf, np.inf))
 
     def require_possible(self, role: str, values: np.ndarray, slack: Any = 0.0) -> None:
         """Refuse a value, in the program's units, more than `slack` past its physical limits."""
@@ -221,7 +222,7 @@ class Table(Generic[Options]):
         """Each row's unit: from the cell, a column of units, or the header, in that order."""
         heading = column.heading
         if heading.unknown_unit:
-            raise self.unknown_unit(None, heading.unknown_unit, column.header)
+            raise self.unknown_unit(None, heading.unknown_unit, column)
         beside = next(filter(None, (self.one("unit", of) for of in (heading.role, *others))), None)
         units = list(in_cells)
         for index, text in enumerate(beside.texts() if beside else ()):
@@ -229,14 +230,13 @@ class Table(Generic[Options]):
                 units[index] = self.known.unit(text)
                 # A planned row has no value yet, but its error is in this unit.
                 if units[index] is None and column.cells[index] != "":
-                    raise self.unknown_unit(index, text, column.header)
+                    raise self.unknown_unit(index, text, column)
         return [unit or heading.unit for unit in units]
 
-    def unknown_unit(self, index: int | None, text: str, header: str) -> InputError:
-        role = next(c.heading.of or c.heading.role for c in self.columns if c.header == header)
-        choices = EXAMPLES.get(self.known.dimensions.get(role, ""), "degC, bara, kg/s or the like")
-        message = f"the unit {quoted(text)} is not known here. Use {choices}"
-        return self.refuse(index, message, meaning(header))
+    def unknown_unit(self, index: int | None, text: str, column: Column) -> InputError:
+        dimension = self.known.dimensions.get(column.heading.of or column.heading.role, "")
+        message = f"the unit {quoted(text)} is not known here. Use {EXAMPLES.get(dimension, 'SI')}"
+        return self.refuse(index, message, meaning(column.header))
 
     def measures(self, column: Column | None) -> np.ndarray:
         """Lengths in m or angles in degrees, which is also what bare numbers mean."""
@@ -252,37 +252,14 @@ class Table(Generic[Options]):
         values = numbers * [unit.scale for unit in units] * (-1 if column.heading.downwards else 1)
         if self.known.kind == "wells":  # the mesh is the limit for observations
             self.require_possible(role, values)
-        self.record(column, role, units, values)
+        column.record(role, units, values)
         return values
 
-    def record(self, column: Column, role: str, units: Sequence[Any], values: np.ndarray) -> None:
-        """Keep what was understood of a column, for the notes to be checked against, and shown."""
-        if (rows := np.isfinite(values)).any():
-            distinct = {
-                unit.name: unit for unit, given in zip(units, rows, strict=True) if unit and given
-            }
-            self.understood[column, role] = [*distinct.values()], values[rows]
-
     def summary(self) -> dict[str, Any]:
-        """The rows used and left out, and each column's meaning, unit and range."""
-        columns = []
-        for column in filter(lambda column: column.filled().any(), self.columns):
-            found = [(role, *rest) for (c, role), rest in self.understood.items() if c is column]
-            for role, units, values in found or [(column.heading.role, [], np.empty(0))]:
-                name = EXAMPLES.get(self.known.dimensions.get(role.removesuffix(" error"), ""), "")
-                unit = parse_unit(name.replace(",", " ").partition(" ")[0]) or Unit("")
-                ends = [float(end(values) / unit.scale) for end in (np.min, np.max) if len(values)]
-                written = ", ".join(each.name + " (assumed)" * each.assumed for each in units)
-                about = {"header": column.header, "meaning": role if column.read else None}
-                about |= {"well": column.well or None, "unit": written or None}
-                columns.append(
-                    about | {"range": ends or None, "range_unit": (ends and unit.name) or None}
-                )
-        rows = {
-            "rows_used": len(set(self.rows) - self.left_out),
-            "rows_left_out": sorted(self.left_out),
-        }
-        return {"table": self.name, "kind": self.known.kind, **rows, "columns": columns}
+        """What was understood: the rows used and left out, and each column."""
+        used, left_out = sorted({*self.rows} - self.left_out), sorted(self.left_out)
+        columns = [each for c in self.columns if c.filled().any() for each in c.summary()]
+        return {"table": self.name, "used": used, "left_out": left_out, "columns": columns}
 
 
 def meaning(header: str, text: str = "ignore") -> str:

@@ -3,7 +3,7 @@
 import math
 import re
 from bisect import bisect
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,17 +12,18 @@ import numpy as np
 
 from orchestrator.tables import dates
 from orchestrator.tables.headers import ALONG, Heading
-from orchestrator.tables.notes import IGNORE, dates_in
+from orchestrator.tables.notes import AROUND, IGNORE, dates_in, words_of
 from orchestrator.tables.numbers import is_number
 from orchestrator.tables.readings import DataTable
 from orchestrator.tables.settings import is_natural_state, seconds
 from orchestrator.tables.table import Column, meaning
-from orchestrator.tables.text import Cell, as_text, folded, is_blank, mentioned, quoted, squeezed
+from orchestrator.tables.text import Cell, as_text, is_blank, mentioned, quoted, squeezed
 from orchestrator.tables.units import EXAMPLES, YEAR
 
 _NEEDS_START = 'Give the date of the production model\'s time zero, as start = "2020-01-31"'
 _SET_TIME = 'time = "2020-01-31" or "natural state"'
 _SET_ORDER = 'date_order = "dmy" or "mdy"'
+_SET_BLANK = 'blank_time = "above" or "natural state"'
 _ELAPSED = re.compile(r"\b(after|at|time|t)\W+[\d.]+ ?(d|days?|weeks?|months?|y|yrs?|years?)\b")
 
 
@@ -37,6 +38,12 @@ def moment_setting(setting: str, start: datetime | None) -> float:
     return dates.seconds_between(start, dates.parse_date(setting, ""))
 
 
+def doubt_blank_time(table: DataTable, index: int) -> None:
+    if not table.options.blank_time:
+        message = "the time is blank, and may mean the one above or the natural state. Fill it in"
+        table.doubt(index, message, _SET_BLANK)
+
+
 def _filled_down(cells: Sequence[Cell]) -> list[Cell]:
     last = np.maximum.accumulate([index * (cell != "") for index, cell in enumerate(cells)])
     return [cells[index] for index in last]
@@ -49,7 +56,6 @@ class Timing:
     table: DataTable
     start: datetime | None
     timed: bool  # the problem has a production stage
-    wells: Collection[str]
 
     def times(self) -> tuple[np.ndarray, Column | None]:
         """Each row's time, and the column that gave it."""
@@ -64,21 +70,17 @@ class Timing:
             return self._read(column, clock), column
         placed = any(map(table.all, ALONG)) or any(options)
         for column in table.columns:
-            unit = column.heading.unit
-            vague = not column.heading.role and unit and unit.dimension == "time"
-            if column in clocks or (vague and unit and (not placed or unit.scale == YEAR)):
-                message = f'column {quoted(column.header)} may be the time. Add a "date" column, or'
-                table.doubt(
-                    None, f'{message} call it "time", with its unit', meaning(column.header)
-                )
-        return np.full(len(table.rows), math.nan), None
+            unit = column.heading.unit if not column.heading.role else None
+            vague = unit and unit.dimension == "time" and (not placed or unit.scale == YEAR)
+            if vague or column in clocks:
+                message = f'column {quoted(column.header)} may be the time. Add a "date" column'
+                table.doubt(None, f'{message}, or call it "time [d]"', meaning(column.header))
+        return self._set("natural state"), None
 
     def since(self) -> np.ndarray:
         """The time from which each row's change is measured."""
         column, setting = self.table.one("since"), self.table.options.since
-        return (
-            self._read(column) if column and not setting else self._set(setting or "natural state")
-        )
+        return self._read(column) if column and not setting else self._set(setting or "natural")
 
     def _set(self, setting: str) -> np.ndarray:
         try:
@@ -89,116 +91,90 @@ class Timing:
 
     def _matters(self, date: str) -> bool:
         """Whether a date or year in a note may fall within production."""
-        if self.start is None or date.isdigit():
-            return int(date) >= self.start.year if self.start else self.timed and not date.isdigit()
+        if self.start is None:
+            return self.timed and not date.isdigit()
         for order in dates.ORDERS:
             with suppress(ValueError):
-                if dates.seconds_between(self.start, dates.parse_date(date, order)) > 0:
+                last = dates.parse_date(f"{date}-12-31" if date.isdigit() else date, order)
+                if dates.seconds_between(self.start, last) > 0:
                     return True
         return False
 
     def _dates_in_notes(self) -> Column | None:
         """For a table with no times: the dates that stand above its rows, as a column."""
-        above: dict[int, str] = {}  # by the index of the first row below it
-        table, unused = self.table, []
-        for note in table.notes():
-            for date, plain in dates_in(note, self.wells):
-                index = bisect(table.rows, note.row)
-                if (
-                    not plain
-                    or any(c.well for c in table.columns)
-                    or above.setdefault(index, date) != date
-                ):
+        above: dict[int, str] = {}  # by the index of the first row below
+        table, unused, shared = self.table, [], any(column.well for column in self.table.columns)
+        for note in table.notes(*AROUND, "header"):
+            index, text = bisect(table.rows, note.row), words_of(note)
+            for date, plain in dates_in(note, table.wells):
+                if not plain or shared or above.setdefault(index, date) != date:
                     unused += [note] * self._matters(date)
-            text = folded(note.text)
             if self.timed and _ELAPSED.search(text) and not re.search("heat|shut|warm|stand", text):
                 unused.append(note)
         dated = any(map(self._matters, above.values()))
-        for note in table.notes("between") if dated else ():  # does the last date still hold?
-            fresh = mentioned(self.wells, note.text) or is_natural_state(note.text)
-            unused += [note] * bool(fresh and bisect(table.rows, note.row) not in above)
-        for note in unused:
-            if note.where != "earlier" or 0 not in above:
-                table.doubt(
-                    note, 'may change the date of these rows. Add a "date" column', _SET_TIME
-                )
-        if not dated:
-            return None
-        table.warn("the rows are dated by the text above them.")
-        cells = _filled_down([above.get(index, "") for index in range(len(table.rows))])
-        table.columns.append(Column("(text above the rows)", Heading("date"), cells))
-        return table.columns[-1]
+        for note in table.notes("between") if dated else ():  # the last date may have lapsed
+            if mentioned(table.wells, note.text) or is_natural_state(note.text):
+                unused += [note] * (bisect(table.rows, note.row) not in above)
+        for note in (note for note in unused if note.where != "earlier" or 0 not in above):
+            table.doubt(note, 'may change the date of these rows. Add a "date" column', _SET_TIME)
+        if dated:
+            table.warn("the rows are dated by the text above them.")
+            cells = _filled_down([above.get(index, "") for index in range(len(table.rows))])
+            table.columns.append(Column("(text above the rows)", Heading("date"), cells))
+        return table.columns[-1] if dated else None
 
     def _read(self, column: Column, clock: Column | None = None) -> np.ndarray:
-        table, is_dated = self.table, column.heading.role == "date"
+        table, is_date = self.table, column.heading.role == "date"
         if table.options.blank_time == "above":
             column.cells = _filled_down(column.cells)
         texts = ["" if is_natural_state(t) or is_blank(t) else t for t in column.texts()]
-        written = [
-            t and (dates.looks_like_date(t) or (is_dated and not is_number(t))) for t in texts
-        ]
-        cells = [
-            c if t and not w else "" for c, t, w in zip(column.cells, texts, written, strict=True)
-        ]
+        stamps = {t for t in {*texts} if dates.looks_like_date(t) or (is_date and not is_number(t))}
+        cells = [column.cells[i] if t and t not in stamps else "" for i, t in enumerate(texts)]
         numbers, units = table.numbers(bare := Column(column.header, column.heading, cells))
-        column.nulls = bare.nulls
-        if bare.filled().any() and not is_dated:
-            units = table.units(column, units)
-        said = {o for o in dates.ORDERS if f"{o[0] * 2}{o[1] * 2}yy" in squeezed(column.header)}
-        orders = (
-            {table.options.date_order or ""} - {""}
-            or {*map(dates.proven_order, set(texts))} - {""}
-            or said
-        )
-        if len(orders) > 1:
-            message = "has dates with the day first and others with the month first. Mend them"
-            raise table.refuse(None, f"column {quoted(column.header)} {message}", _SET_ORDER)
+        units = table.units(column, units) if bare.filled().any() and not is_date else units
+        column.nulls, order = bare.nulls, self._order(column, stamps)
         hours = clock.texts() if clock else [""] * len(texts)
         calendar = bool(np.all((np.abs(numbers - 2000) <= 200) | np.isnan(numbers)))
         times, elapsed = np.full(len(texts), math.nan), np.zeros(len(texts), dtype=bool)
-        for index, (number, unit) in enumerate(zip(numbers.tolist(), units, strict=True)):
-            timed = unit and unit.dimension == "time"
-            if not written[index] and math.isnan(number):
+        for index, (text, number, unit) in enumerate(zip(texts, numbers, units, strict=True)):
+            scale = unit.scale if unit and unit.dimension == "time" else 0.0
+            if text and text in stamps:
+                times[index] = self._since_start(index, text, hours[index], order)
+            elif math.isnan(number):
                 continue
-            if unit and timed and not written[index] and not (calendar and unit.scale == YEAR):
-                times[index], elapsed[index] = number * unit.scale, True
-            elif written[index] or is_dated or timed:
-                stamp = texts[index] if written[index] else number
-                times[index] = self._since_start(
-                    index, stamp, hours[index], min(orders, default="")
-                )
-            elif number == 0:
-                times[index] = 0.0
+            elif (scale and not (calendar and scale == YEAR)) or (number == 0 and not is_date):
+                times[index], elapsed[index] = number * scale, True
+            elif is_date or scale:
+                times[index] = self._since_start(index, float(number), hours[index], order)
             else:
-                message = f"the time {quoted(texts[index])} has no unit of time. Give one "
-                raise table.refuse(index, f'{message}({EXAMPLES["time"]}), as in "time [d]".')
-        if (
-            self.start
-            and calendar
-            and table.options.strict
-            and np.allclose(numbers, numbers.round(2), 0, 1e-9, True)
-        ):
-            # Round years count as a model's do, so that they fall on its steps.
-            first = datetime(self.start.year, 1, 1, tzinfo=self.start.tzinfo)
-            years = numbers - first.year - (self.start - first).total_seconds() / YEAR
-            times = np.where(np.isnan(years) | elapsed, times, years * YEAR)
+                message = f"the time {quoted(text)} has no unit of time ({EXAMPLES['time']})."
+                raise table.refuse(index, f'{message} Give one in the header, as in "time [d]".')
+        years = np.isfinite(numbers) & ~elapsed & calendar & table.options.strict
+        if self.start and np.allclose(numbers[years], numbers[years].round(2), rtol=0):
+            # Round years are 365.25 days long, as a model's are, so that they fall on its steps.
+            lead = dates.seconds_between(datetime(self.start.year, 1, 1), self.start)
+            times[years] = (numbers[years] - self.start.year) * YEAR - lead
         for note in table.notes("title", "between") if elapsed.any() and self.start else ():
-            if any(plain and self._matters(date) for date, plain in dates_in(note, self.wells)):
+            if any(plain and self._matters(date) for date, plain in dates_in(note, table.wells)):
                 table.doubt(note, "may be when these times start. Give dates instead", IGNORE)
         early = np.flatnonzero((times < 0) & ~elapsed)
         table.warn("dates before the start count as the natural state:", early)
         times[early] = math.nan
-        table.record(column, "since" if column.heading.role == "since" else "time", units, times)
+        column.record("since" if column.heading.role == "since" else "time", units, times)
         return times
+
+    def _order(self, column: Column, stamps: set[str]) -> str:
+        """Whether the day or the month comes first: "dmy", "mdy", or "" if nothing says."""
+        orders = {*map(dates.proven_order, stamps)} - {""}
+        if len(orders) > 1 and not self.table.options.date_order:
+            message = "has dates with the day first and others with the month first. Mend them"
+            raise self.table.refuse(None, f"column {quoted(column.header)} {message}", _SET_ORDER)
+        said = [o for o in dates.ORDERS if f"{o[0] * 2}{o[1] * 2}yy" in squeezed(column.header)]
+        return self.table.options.date_order or min(orders or said, default="")
 
     def _since_start(self, index: int, stamp: str | float, hour: str, order: str) -> float:
         try:
-            is_text = isinstance(stamp, str)
-            moment = (
-                dates.parse_date(str(stamp), order)
-                if is_text
-                else dates.date_from_number(float(stamp))
-            )
+            moment = dates.parse_date(stamp, order)
             moment = moment if is_blank(hour) else dates.parse_date(f"{moment.date()} {hour}", "")
         except ValueError as error:
             setting = _SET_ORDER * isinstance(error, dates.AmbiguousDateError)

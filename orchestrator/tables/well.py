@@ -1,5 +1,6 @@
 """A well's path through the ground."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +50,9 @@ class Well:
         if len(self.depths) == 1:
             return np.array([0.0, 0.0, -1.0])
         return (self.track[-1] - self.track[-2]) / (self.depths[-1] - self.depths[-2])
+
+
+Wells = Mapping[str, Well]
 
 
 def minimum_curvature(

@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +21,7 @@ from orchestrator.tables.table import Column, Table, meaning
 from orchestrator.tables.text import Cell, as_text, folded, quoted
 from orchestrator.tables.well import Well
 
-_SINGLE_ROLES = [
-    role
-    for role, dimension in DIMENSIONS.items()
-    if dimension in ("length", "angle") and not role.startswith("feed_")
-]
+_SINGLE_ROLES = [role for role in DIMENSIONS if DIMENSIONS[role] != "time" and "feed" not in role]
 _TALLEST_RIG = 30.0  # m
 
 
@@ -36,11 +33,12 @@ def load_wells(settings: WellSettings, locate: Callable[[str], Path]) -> dict[st
     parts: dict[str, list[WellRows]] = defaultdict(list)
     read = []
     # Tables with names come first, so that the others can be matched to those names.
-    for table in sorted(tables, key=lambda table: well_column(table, ()) is None):
+    for table in sorted(tables, key=lambda table: well_column(table) is None):
         if len(tables) > 1 and table.sheet.name and _is_log(table):
             warnings.append(f"{table.name}: it gives no wellheads or surveys, so it is not read.")
             continue
-        for part in _split_by_well(table, [found[0].name for found in parts.values()]):
+        table.wells = [found[0].name for found in parts.values()]
+        for part in _split_by_well(table):
             parts[folded(part.name)].append(part)
         read.append(table)
     if not parts:
@@ -54,24 +52,16 @@ def load_wells(settings: WellSettings, locate: Callable[[str], Path]) -> dict[st
 
 
 def _is_feed_list(table: Table[WellOptions]) -> bool:
-    return "feed" in folded(table.sheet.name or table.label) and not table.all("x")
+    return "feed" in folded(table.sheet.name or table.name) and not table.all("x")
 
 
 def _is_log(table: Table[WellOptions]) -> bool:
     """Whether a sheet is something else, such as a downhole log kept in the same workbook."""
-    roles = {column.heading.role for column in table.columns}
-    return roles <= {
-        "",
-        "well",
-        "label",
-        "unit",
-        "comment",
-        "ignore",
-        *ALONG,
-    } and not _is_feed_list(table)
+    roles = {column.heading.role for column in table.columns} - {"", "comment", "ignore"}
+    return roles <= {"well", "label", "unit", *ALONG} and not _is_feed_list(table)
 
 
-def _split_by_well(table: Table[WellOptions], known: Collection[str]) -> Iterator[WellRows]:
+def _split_by_well(table: Table[WellOptions]) -> Iterator[WellRows]:
     if _is_feed_list(table):
         for column in table.columns:
             if column.heading.role in ALONG:
@@ -88,13 +78,13 @@ def _split_by_well(table: Table[WellOptions], known: Collection[str]) -> Iterato
     if not table.all("inclination"):
         numbers["inclination"] = 90 - np.abs(numbers["dip"])
     for role in ALONG:
-        feeds = [m for column in table.all(f"feed_{role}") for m in [*_listed(table, column)][::-1]]
+        feeds = [m for column in table.all(f"feed_{role}") for m in _listed(table, column)]
         edges = (table.all(f"feed_{role}", edge) for edge in ("top", "bottom"))
         for top, bottom in zip(*edges, strict=False):
             feeds.append((table.measures(top) + table.measures(bottom)) / 2)
         numbers[f"feed_{role}"] = np.array(feeds).reshape(len(feeds), len(table.rows)).T
     rows: dict[str, list[int]] = defaultdict(list)
-    names = well_names(table, known)
+    names = well_names(table)
     for index, name in enumerate(names):
         if not name:
             raise no_well(table, index)
@@ -105,24 +95,21 @@ def _split_by_well(table: Table[WellOptions], known: Collection[str]) -> Iterato
 
 def _signed(cell: Cell, ahead: str, back: str) -> Cell:
     """An offset such as "80.0 W" or "S 12", as a signed number."""
-    side = f"[{ahead}{back}]"
-    found = re.fullmatch(rf"(?i)({side}) ?([\d.,]+.*)|([\d.,]+(?: ?m| ?ft)?) ?({side})", str(cell))
-    return (
-        "-" * ((found[1] or found[4]).upper() == back) + (found[2] or found[3]) if found else cell
-    )
+    form = rf"([{ahead}{back}]) ?([\d.,]+.*)|([\d.,]+(?: ?m| ?ft)?) ?([{ahead}{back}])"
+    if found := re.fullmatch(form, str(cell), re.IGNORECASE):
+        return "-" * ((found[1] or found[4]).upper() == back) + (found[2] or found[3])
+    return cell
 
 
-def _listed(table: Table[WellOptions], column: Column) -> Iterator[np.ndarray]:
+def _listed(table: Table[WellOptions], column: Column) -> list[np.ndarray]:
     """The first, second, ... lengths of cells such as "800; 1200"."""
-    lists = [
-        [cell] if is_number(cell) else re.split(r" ?[;|&] ?|(?<=\d) ?/ ?|, | and ", as_text(cell))
-        for cell in column.cells
-    ]
-    for position in reversed(
-        range(min(max(map(len, lists)), 100))
-    ):  # so that `check` shows the first
-        column.cells = [items[position] if position < len(items) else "" for items in lists]
-        yield table.measures(column)
+    apart = r" ?[;|&] ?|(?<=\d) ?/ ?|, | and "
+    lists = [[c] if is_number(c) else re.split(apart, as_text(c))[:100] for c in column.cells]
+    parts = [replace(column, cells=cells) for cells in zip_longest(*lists, fillvalue="")]
+    lengths, column.read = [table.measures(part) for part in parts], True
+    for role, (units, _) in column.found.items():
+        column.found[role] = units, np.ravel(lengths)[np.isfinite(lengths).ravel()]
+    return lengths
 
 
 def _gives_head(part: WellRows) -> bool:
@@ -141,10 +128,8 @@ def _assemble(parts: list[WellRows], placed: list[str]) -> Well:
     place = source.table.place(int(source.rows[0]))
     for part in plain:
         for role, value in zip(("x", "y", "elevation"), head, strict=True):
-            part.require(
-                ~(np.abs(part[role] - value) > 0.5),
-                f"{part.name} already has another wellhead in {place}. Keep one.",
-            )
+            message = f"{part.name} already has another wellhead in {place}. Keep one."
+            part.require(~(np.abs(part[role] - value) > 0.5), message)
     if len(surveys) > 1:
         first = surveys[0].table.place(int(surveys[0].rows[0]))
         message = f"{source.name} already has a survey in {first}. Keep one."
@@ -162,11 +147,9 @@ def _assemble(parts: list[WellRows], placed: list[str]) -> Well:
         well = _slanted(well, plain)
     bottoms = [depth for part in parts for depth in _depths(well, part, "bottom_")]
     for part in plain:
-        part.require(
-            ~(np.abs(part["depth"] - part["depth"][0]) > 0),
-            f'{part.name} has several depths. Call the column "feed_depth" if they are feed '
-            'zones, or add "inclination" and "azimuth" if this is a survey.',
-        )
+        message = f'{part.name} has several depths. Call the column "feed_depth" if they are feed '
+        message += 'zones, or add "inclination" and "azimuth" if this is a survey.'
+        part.require(~(np.abs(part["depth"] - part["depth"][0]) > 0), message)
         bottoms += _depths(well, part, "", ("depth", "vertical_depth"))
     if bottoms and bottoms[0] > well.depths[-1] + 0.01:
         track = np.vstack([well.track, well.points_at(np.array(bottoms[:1]))])
@@ -187,11 +170,9 @@ def _slanted(well: Well, parts: list[WellRows]) -> Well:
                 np.sqrt(max(length**2 - throw**2, 0)) for length in _depths(well, part, "bottom_")
             ]
             if not drops or not 0.1 * throw < drops[0]:
-                raise part.table.refuse(
-                    int(part.rows[0]),
-                    f"the bottom of {well.name} is {throw:,.0f} m to the side of its wellhead, "
-                    'and not below it. Check its coordinates, and give a "total_depth".',
-                )
+                message = f"the bottom of {well.name} is {throw:,.0f} m to the side of its wellhead"
+                message += ', and not below it. Check its coordinates, and give a "total_depth".'
+                raise part.table.refuse(int(part.rows[0]), message)
             track = np.vstack([well.track, np.append(plan, well.datum - drops[0])])
             return replace(well, track=track, depths=np.array([0.0, np.hypot(throw, drops[0])]))
     return well
@@ -204,9 +185,8 @@ def _no_head(part: WellRows, placed: list[str]) -> Exception:
         return part.table.refuse(row, message)
     role = next(role for role in ("x", "y", "elevation") if not len(part.given(role)))
     if part.table.all(role):
-        return part.table.refuse(
-            row, f"the wellhead's {role} is blank for {part.name}. Fill it in."
-        )
+        message = f"the wellhead's {role} is blank for {part.name}, or a null marker. Fill it in"
+        return part.table.refuse(row, message, "missing = []")
     message = f"no column gives the wellhead's {role}. A well needs name, x, y and z: add it"
     return part.table.refuse(None, message, meaning("YOUR HEADER", role))
 
@@ -248,10 +228,8 @@ def _depths(well: Well, part: WellRows, prefix: str, roles: tuple[str, ...] = AL
         levels = numbers if role == "elevation" else well.datum - numbers - shift
         depths = numbers + shift if role == "depth" else well.depths_at(levels)
         if not ((depths >= 0) & (depths < DEEPEST)).all():
-            raise part.table.refuse(
-                int(part.rows[0]),
-                f"column {quoted(column.header)} gives a point that is not down well {well.name}. "
-                'Depths are positive downwards; for elevations, put "elevation" in the header.',
-            )
+            message = f"column {quoted(column.header)} gives a point that is not down {well.name}. "
+            message += 'Depths are positive downwards; elevations need "elevation" in the header.'
+            raise part.table.refuse(int(part.rows[0]), message)
         return depths.tolist()
     return []

@@ -35,11 +35,11 @@ class Field:
         checked = validate(WellSettings, settings, "problem.toml", "wells")
         return load_wells(checked, self.folder.joinpath)
 
-    def observations(self, tables, /, wells=None, planned=False, **settings):
+    def observations(self, tables, /, wells=None, planned=False, timed=True, **settings):
         settings["file"] = self.save(tables, "logs.csv")
         checked = validate(ObservationSettings, settings, "problem.toml", "observations")
         wells = self.wells() if wells is None else wells
-        return load_observations(checked, wells, self.folder.joinpath, planned=planned)
+        return load_observations(checked, wells, self.folder.joinpath, planned=planned, timed=timed)
 
 
 @pytest.fixture

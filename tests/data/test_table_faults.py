@@ -1,0 +1,109 @@
+"""Each folder of tests/faults/tables once gave a wrong number or a needless refusal."""
+
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from orchestrator.errors import InputError
+
+FAULTS = Path(__file__).parents[1] / "faults" / "tables"
+DAY = 86400.0
+NEW_YEAR_2025 = 1827 * DAY  # from 2020-01-01
+
+
+@pytest.fixture
+def fault(field):
+    def load(name, surveys=(), **settings):
+        files = {p.name: p.read_bytes() for p in (FAULTS / name).iterdir()}
+        wells = field.wells({file: files.pop(file) for file in ("wells.csv", *surveys)})
+        return field.observations(files, wells, **settings) if files else wells
+
+    return load
+
+
+NAMED = {"columns": ["elevation [m]", "temperature [degC]"], "well": "P1"}
+RIGHT = [
+    (
+        "date-on-first-row",
+        {"start": "2020-01-01", "blank_time": "above"},
+        "time",
+        [NEW_YEAR_2025] * 3,
+    ),
+    ("date-in-title", {"start": "2020-01-01"}, "time", [NEW_YEAR_2025] * 2),
+    ("percent-cell", {}, "std", [7.525, 11.025, 12.525]),
+    ("null-elevation", {}, "value", [150.5, 220.5, 250.5]),
+    ("null-rate", {}, "value", [10]),
+    ("zero-placeholders", {}, "value", [150, 215, 232]),
+    ("thousands-in-tsv", {"decimal": ","}, "depth", [900, 1200]),
+    ("gauge-in-title", {"pressure": "gauge"}, "value", np.array([21.5, 48.5, 72.5]) * 1e5 + 101325),
+    ("units-above-header", {}, "depth", [100, 200, 300]),
+    ("commas-split-on-spaces", {"start": "2016-05-01"}, "time", [21600, 64800]),
+    ("commas-split-on-spaces-refused", {}, "time", [10.5 * DAY, 20.5 * DAY]),
+    ("las-log", {}, "value", [100, 200]),
+    ("las-log", {}, "depth", [304.8, 914.4]),
+    ("no-header", NAMED, "depth", [100, 300, 500]),
+    ("no-header", NAMED | {"columns": {"2": "temp_C", "column 1": "z"}}, "value", [40, 70, 90]),
+    ("survey-offsets-only", {"surveys": ["K1_survey.dat"]}, "points", [[800, 800, -1200]]),
+    ("above-wellhead", {"outside_mesh": "exclude"}, "fitted", [False, True]),
+    ("decimal-year-end", {"start": "1970-01-01"}, "time", [157_788_000, 473_364_000]),
+    ("barrel-units", {}, "value", [10.599153, 21.198306]),
+]
+
+
+@pytest.mark.parametrize(("name", "settings", "key", "right"), RIGHT, ids=[row[0] for row in RIGHT])
+def test_the_right_value(fault, name, settings, key, right):
+    np.testing.assert_allclose(getattr(fault(name, **settings), key), right)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("date-on-first-row", "row 3: the time is blank.*blank_time ="),
+        ("sidetrack-sheet", '"WK1 ST1" may name a well that is unknown'),
+        ("unknown-well-block", 'row 6: "WK3" may name a well that is unknown'),
+        ("northing-as-x", r'"X \(mN\)" has the unit of the mesh.s y.*columns ='),
+        ("thousands-in-tsv", "row 3: .*1200 or 1.200.*decimal ="),
+        ("gauge-in-title", "row 1: .*gauge or absolute.*pressure ="),
+        ("no-header", r"name them in order: columns = \["),
+        ("above-wellhead", 'row 2: .*outside_mesh = "exclude"'),
+    ],
+)
+def test_the_right_refusal(fault, name, message):
+    with pytest.raises(InputError, match=message):
+        fault(name, start="2020-01-01")
+
+
+def test_a_shallow_well_loads(field):
+    well = field.wells((FAULTS / "shallow-well" / "wells.csv").read_bytes())["S1"]
+    assert well.depths[-1] == pytest.approx(12.6)
+
+
+@pytest.mark.parametrize("cell", ["Mar-20", "03/2020", "3-2020", "March 2020", "2020-03", "MAR 20"])
+def test_a_month_means_its_first_day(field, cell):
+    found = field.observations(f"well,date,P_bara\nWK1,{cell},50", start="2020-01-01")
+    assert found.time[0] == 60 * DAY
+
+
+def test_a_blank_line_may_stand_before_the_units(field):
+    found = field.observations("well,depth,temperature\n\n,ft,degF\nWK1,1000,212")
+    np.testing.assert_allclose([*found.depth, *found.value], [304.8, 100])
+
+
+@pytest.mark.parametrize("offsets", ["60.0 N,80.0 W", "N 60,W80", "60 m N,80 m w", "60,-80"])
+def test_offsets_may_carry_their_compass_points(field, offsets):
+    survey = f"md,N/S,E/W\n0,0,0\n260,{offsets}"
+    well = field.wells({"w.csv": "name,x,y,z\nA1,0,0,0", "A1.csv": survey})["A1"]
+    np.testing.assert_allclose(well.track[-1], [-80, 60, -240])
+
+
+@pytest.mark.parametrize("cell", [b",", b"1 "])
+def test_one_huge_row_is_refused_before_it_is_split(field, cell):
+    wells, row = field.wells(), cell * (10_000_000 // len(cell))
+    tracemalloc.start()
+    with pytest.raises(InputError, match="bytes in a row"):
+        field.observations(row, wells)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * len(row)
