@@ -17,7 +17,8 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0)]
 Cell = Annotated[int, Field(ge=0, lt=2**31)]
 Names = Annotated[list[str], Listed]
-Label = Annotated[str, AfterValidator(str.rstrip)]  # Waiwera does not see spaces at the end
+# Waiwera does not see spaces at the end. Older pydantic would give str.rstrip a second argument.
+Label = Annotated[str, AfterValidator(lambda text: text.rstrip())]
 Fractions = Fraction | list[Fraction]  # one for all tracers, or one for each
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Rows = Annotated[list[Pair], Field(min_length=1)]
