@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from orchestrator.controller.absurd import fail_absurd, note_in_attempts
 from orchestrator.controller.forward import Forward
 from orchestrator.controller.parents import Inheritance
 from orchestrator.errors import RunStopped
@@ -115,6 +116,8 @@ class Loop:
         logger.info("%s: simulating %d particles.", batch.label, count, extra={"routine": True})
         with arrays.writing_results(batch, count) as writer:
             predictions, summary = self._forward.predict(index, writer)
+            absurd = fail_absurd(predictions, self._fitted, self._method.data, summary)
+            writer.put_whole("predictions", predictions)
             predictions = predictions[:, self._fitted]
             misfits = self._method.data.misfits(predictions)
             if np.isfinite(misfits).sum() < needed:
@@ -131,6 +134,7 @@ class Loop:
             summary["warnings"] += poor_fit(self._method.data, predictions)
         summary["wall_seconds"] = time.monotonic() - began
         batch.write_summary(summary)
+        note_in_attempts(batch, absurd)
         misfit = summary.get("misfit", np.nan)
         logger.info("%s: misfit %.4g; %s.", batch.label, misfit, counts_in_words(summary))
         for warning in summary["warnings"]:

@@ -82,7 +82,7 @@ class Simulations:
         spare = set() if is_last else states_of(batch)
         for origin in set(following):
             spare.update(successes(self._run.iteration(origin[0]))[origin[1]].folder.glob("*.h5"))
-        self._session.pack([before, batch] if index else [batch], spare)
+        self._session.pack(map(self._run.iteration, range(index + 1)), spare)
 
     def _origins(self, index: int) -> list[Origin]:
         return [Origin(*each) for each in self._run.iteration(index).saved_step.get("origins", ())]
