@@ -13,24 +13,17 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from orchestrator.simulator import schema
-from orchestrator.simulator.kernels.fluid import SATURATION, TEMPERATURE, TWO_PHASE
+from orchestrator.simulator.kernels.fluid import DETAILS, SATURATION, TWO_PHASE
 from orchestrator.simulator.layout import graph_of
 from orchestrator.simulator.log import Log
+from orchestrator.simulator.pace import Pace
 from orchestrator.simulator.reservoir import Reservoir
+from orchestrator.simulator.strides import find_kinks, take_stride
 
 _STEADY_STEP, _STEADY_TIME = 1e14, 1e15  # s; a run that ends sooner may want a state on the way
 _MOST_ITERATIONS = 400
-# A cell's "stride" is its change in an iteration, as a multiple of these.
-_STRIDES = np.array([[10.0], [0.2]])  # degC, and saturation
-_PACE_SETTER = 0.995  # the quantile of strides that the common step holds near 1
-_SHRINK, _GROW, _LEAP = 0.3, 3.0, 10.0
-_CALM, _STILL = 0.03, 1e-6
-_JUMP = 2.0
-_CUT, _RECOVERY = 0.2, 2.0
-_RELEASE, _HARSH = 1.5, 100.0
-_LOOSE = 0.05
+_NOTICEABLE = np.array([[0.01], [1e-4]])  # in saturation, and in dissolved gas
 _PASCALS = 1e4  # that weigh as much as a degree in the linear solver's norm
-_GAS_SHARE = 0.2
 
 
 def steady_step(given: schema.Input, reservoir: Reservoir) -> float | None:
@@ -43,6 +36,7 @@ def steady_step(given: schema.Input, reservoir: Reservoir) -> float | None:
         size >= _STEADY_STEP
         and left >= _STEADY_TIME
         and step.size[0] < last < np.inf
+        and reservoir.count == reservoir.layout.mesh.cell_count  # MINC's dead ends keep their past
         and step.adapt.on
         and step.method == "beuler"
         and (step.maximum.size or np.inf) >= last
@@ -79,7 +73,9 @@ def settle(
     The caller must then accept the state, or go back.
     """
     balance, cells = reservoir.balance, reservoir.count
-    volumes, pace = balance.volumes.copy(), _Pace(first, last, cells)
+    volumes, kinks = balance.volumes.copy(), find_kinks(reservoir.medium)
+    pace = Pace(first, 10 * last, reservoir.layout.sparsity.pattern)
+    start = _make_up(reservoir)
     for count in range(1, _MOST_ITERATIONS + 1):
         steps = pace.steps
         balance.before[:] = reservoir.amounts
@@ -110,46 +106,34 @@ def settle(
         log.write("info", "settling", "iteration", facts)
         log.flush()
         if update is None:
-            pace.common *= _CUT
+            pace.falter()
         else:
-            pace.follow(*_move(reservoir, update, floor))
+            pace.follow(take_stride(reservoir, update, kinks))
+    settled = settled and not _hangs_on_the_way(reservoir, start, last, floor)
     log.write("info", "settling", "end", {"iterations": count - 1, "converged": settled})
     return settled
 
 
-class _Pace:
-    """The common step, and the shorter ones of cells in trouble."""
+def _make_up(reservoir: Reservoir) -> np.ndarray:
+    """(2, N): each cell's saturation, and the mass fraction of gas in its liquid."""
+    fluid, cells = reservoir.fluid, reservoir.count
+    dissolved = fluid.details[:cells, DETAILS.index("gas_mass_fraction")]
+    return np.array([fluid.phases[:cells, SATURATION, 0], dissolved])
 
-    def __init__(self, first: float, last: float, cells: int) -> None:
-        self.common, self._longest = first, 10 * last
-        self.reduction = _LOOSE  # what the next linear solve should reach
-        self.still = False  # rounding can keep the imbalances above the tolerance for ever
-        self._own = np.full(cells, np.inf)
-        self._change, self._flipped = np.zeros((2, cells)), np.zeros(cells, bool)
 
-    @property
-    def steps(self) -> np.ndarray:
-        return np.minimum(self._own, self.common)
+def _hangs_on_the_way(reservoir: Reservoir, start: np.ndarray, last: float, floor: float) -> bool:
+    """Whether a cell has changed in a way that even a step of size `last` would not put right.
 
-    def follow(self, change: np.ndarray, strides: np.ndarray, flipped: np.ndarray) -> None:
-        """Choose the next steps from what `_move` did with these."""
-        now, before = np.abs(change), np.abs(self._change)
-        swung = (change * self._change < 0) & (before > _CALM) & (now > (before / 2).clip(_CALM))
-        troubled = (strides > _JUMP) | swung[0] | swung[1] | (flipped & self._flipped)
-        own = np.where(self._own < self.common, _RECOVERY * self._own, np.inf)
-        own[(strides < 0.1) & ~flipped] *= _RELEASE
-        own[troubled] = _CUT * self.steps[troubled] / (strides[troubled] / _JUMP).clip(1, _HARSH)
-        longest = strides.max() + 1e-30
-        self._own = own * np.clip(0.3 / longest, 1, 1e3)
-
-        usual = np.quantile(strides, _PACE_SETTER) + 1e-30
-        growth = _LEAP if usual < _CALM else np.clip(1 / usual, _SHRINK, _GROW)
-        self.common = float(min(self.common * growth, self._longest))
-        self._change, self._flipped = change, flipped
-        closing = longest < 0.05 and self._own.min() >= self.common
-        self.still = self.common == self._longest and self.reduction < _LOOSE and longest < _STILL
-        self.still = bool(self.still and closing)
-        self.reduction = np.clip(longest, 1e-6, 1e-2) if closing else _LOOSE
+    Stagnant water keeps any gas it has, and an immobile phase any saturation, so there only true
+    time steps tell what is left. In such a cell, storage decides one unknown at every step size.
+    """
+    changed = (np.abs(_make_up(reservoir) - start) > _NOTICEABLE).any(axis=0)
+    matrix, n, blocks = reservoir.linear.matrix, reservoir.n, []
+    for step in last, last / 2:
+        reservoir.imbalance(step, floor)
+        blocks.append(matrix.blocks[matrix.diagonal[changed], :, :n])
+    storage_shares = np.linalg.solve(blocks[0], blocks[1] - blocks[0]).trace(axis1=1, axis2=2)
+    return bool((storage_shares > 0.5).any())
 
 
 def _weights(reservoir: Reservoir, single_phase: np.ndarray) -> np.ndarray:
@@ -163,38 +147,3 @@ def _weights(reservoir: Reservoir, single_phase: np.ndarray) -> np.ndarray:
     for pressure in range(0, n, 2):
         scales += _PASCALS * slopes[:, pressure]
     return np.divide(1, scales, out=scales, where=scales > 0)
-
-
-def _move(
-    reservoir: Reservoir, update: np.ndarray, floor: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Apply as much of the update as makes sense.
-
-    Returns each cell's change (2, N), in strides; the length of the stride that was asked of it,
-    which is more than a jump if it could not move; and whether its phases changed.
-    """
-    fluid, cells, n = reservoir.fluid, reservoir.count, reservoir.n
-    unknowns, regions, before = fluid.unknowns.copy(), fluid.regions.copy(), _progress(reservoir)
-    asked = np.abs(update[:, 1]) / _STRIDES[0]
-    wet = np.flatnonzero(regions[:cells] == TWO_PHASE)
-    warming = (fluid.bulk[wet, TEMPERATURE, 1 : n + 1] * update[wet, :n]).sum(axis=1)
-    asked[wet] = (np.abs([warming, update[wet, 1]]) / _STRIDES).max(axis=0)
-    if n == 3:  # a gas that drove out all the steam would freeze the cell
-        pressure, gas = unknowns[wet, 0], unknowns[wet, 2]
-        level, reach = update[wet, 0] * gas / pressure, _GAS_SHARE * pressure
-        update[wet, 2] = update[wet, 2].clip(level - reach, level + reach)
-    sound = reservoir.move(update, floor, limited=True) is not None
-    while not sound:
-        stuck = np.flatnonzero(reservoir.faults)
-        fluid.unknowns[stuck], fluid.regions[stuck] = unknowns[stuck], regions[stuck]
-        asked[stuck] = 2 * _JUMP
-        sound = reservoir.refresh()
-    change = _progress(reservoir) - before
-    flipped = fluid.regions[:cells] != regions[:cells]
-    return change, np.maximum(asked, np.abs(change).max(axis=0)), flipped
-
-
-def _progress(reservoir: Reservoir) -> np.ndarray:
-    fluid, cells = reservoir.fluid, reservoir.count
-    state = fluid.bulk[:cells, TEMPERATURE, 0], fluid.phases[:cells, SATURATION, 0]
-    return state / _STRIDES

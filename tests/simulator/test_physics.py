@@ -138,7 +138,7 @@ def test_solving_the_worst_cells_alone_saves_iterations_and_changes_no_answer(
             {"cells": [280, 260, 240], "recharge": {"coefficient": 1e-6, "pressure": 5e5}},
         ],
         "time": STEADY,
-        "output": {"frequency": 0},
+        "output": {"frequency": 1000},  # which rules out the short cut to a steady state
     }
     answers, iterations = [], []
     for fewest in 10**9, 0:
