@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the file, the key or row, and the mend."""
 
 
+class NoJacobian(InputError):
+    """A simulation cannot be differentiated. The message says why."""
+
+
 class RunStopped(Exception):
     """The run cannot go on for now. The message says why and what to do; it stays resumable."""
 

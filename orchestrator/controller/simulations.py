@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from orchestrator.controller.ensemble import Ensemble, summarise
+from orchestrator.controller.jacobians import jacobians
 from orchestrator.controller.preparing import COLD, NATURAL_STATE
 from orchestrator.controller.pruning import prune_histories, prune_states, states_of, successes
 from orchestrator.controller.rounds import Result, describe, run_round
@@ -54,7 +55,17 @@ class Simulations:
     def jacobians(
         self, index: int, particles: np.ndarray, chosen: list[int]
     ) -> list[np.ndarray | None]:
-        return [None] * len(chosen)
+        if not chosen or self._problem.why_no_jacobian():
+            return [None] * len(chosen)
+        batch = self._run.iteration(index)
+        attempts = {
+            particle: each for particle, each in successes(batch).items() if particle in chosen
+        }
+        found = jacobians(self._session, self._problem, attempts, particles)
+        spent, summary = summarise(batch, {}), batch.saved_summary
+        summary["core_hours"], summary["cpu_seconds"] = spent["core_hours"], spent["cpu_seconds"]
+        batch.write_summary(summary)
+        return [found.get(particle) for particle in chosen]
 
     def give_up(self, index: int) -> str:
         for attempt in self._run.iteration(index).attempts():

@@ -15,8 +15,10 @@ from pathlib import Path
 from typing import NoReturn
 
 from orchestrator.errors import InputError
+from orchestrator.jobs.jacobian import differentiate
 from orchestrator.jobs.process import ProcessGroup
 from orchestrator.simulator import prepare, simulate
+from orchestrator.store.attempt import Attempt
 
 
 class BuiltIn:
@@ -94,6 +96,9 @@ def _simulate(model: Path, console: Path) -> int:
         os.dup2(file.fileno(), 2)
     os.chdir(model.parent)
     try:
+        if (attempt := Attempt.at(model.parent)).jacobian:
+            differentiate(attempt)
+            return 0
         return simulate(Path(model.name))
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr, flush=True)

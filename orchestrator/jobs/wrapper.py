@@ -11,6 +11,7 @@ from typing import Any
 import submitit
 
 from orchestrator import __version__
+from orchestrator.jobs import jacobian
 from orchestrator.jobs.built_in import BuiltIn
 from orchestrator.jobs.process import Program, Simulation
 from orchestrator.jobs.profile import Profile
@@ -107,7 +108,7 @@ class Wrapper:
 
     def _run_stage(self, attempt: Attempt, plan: Plan, stage: Stage, used: float) -> Outcome:
         log = Log(attempt.log(stage.name), self.profile.stall_rule)
-        command = self.profile.simulator_command
+        command = None if attempt.jacobian else self.profile.simulator_command
         try:
             _pin_start(attempt, stage)
         except OutputError as error:
@@ -128,7 +129,9 @@ class Wrapper:
             seconds = clock.read()
         finally:
             simulation.end()
-        if failure is None or log.read().stalled:
+        if attempt.jacobian:
+            failure = failure or jacobian.judge(attempt, simulation.exit_code or 0)
+        elif failure is None or log.read().stalled:
             failure, log = self._judge(attempt, plan, stage, simulation.exit_code or 0)
         return Outcome(
             stage=stage.name,

@@ -9,7 +9,7 @@ from scipy.sparse import csc_array
 
 from orchestrator import smoothing
 from orchestrator.differencing import sparse_jacobian
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, NoJacobian
 from orchestrator.priors.block import Values
 from orchestrator.priors.prior import Prior
 
@@ -49,15 +49,17 @@ class Slopes:
             for name in self.values
         }
 
-    def along(self, white: np.ndarray, fields: Values | None = None) -> dict[str, np.ndarray]:
+    def along(
+        self, white: np.ndarray, fields: Values | None = None, size: float = _STEP
+    ) -> dict[str, np.ndarray]:
         """The rate at which each value changes as the white noise, and any `fields`, move so."""
         ends = []
-        for step in (_STEP, -_STEP):
+        for step in (size, -size):
             added = {name: step * change for name, change in (fields or {}).items()}
             with smoothing.smoothed(self._edges):
                 ends.append(self._prior.transform(self._white + step * white, added))
         return {
-            name: np.subtract(ends[0][name], ends[1][name], dtype=float) / (2 * _STEP)
+            name: np.subtract(ends[0][name], ends[1][name], dtype=float) / (2 * size)
             for name in self.values
         }
 
@@ -74,6 +76,7 @@ class Slopes:
             slopes = self.along(white, fields)
             return np.concatenate([[], *(slopes[n].ravel()[some] for n, some in entries.items())])
 
+        self._refuse_jumps(entries)
         count = sum(map(len, entries.values()))
         return sparse_jacobian(slope, list(self.sources.values()), (count, self.size))
 
@@ -87,6 +90,31 @@ class Slopes:
                 part = np.array([transpose(self._shaped(name, r), self.values) for r in by_value])
             result[:, self._prior.layout[name]] = part
         return result
+
+    def idle_white(self, by_sources: csc_array) -> dict[str, np.ndarray]:
+        """By the value that it belongs to, the white noise that has no slope in `by_sources`."""
+        idle, found = np.diff(by_sources.indptr) == 0, {}
+        for name, own in self.sources.items():
+            white = np.arange(self._prior.size)[self._prior.layout[name]]
+            found[name] = (
+                white[: len(white) * idle[own].all()] if name in self._fields else white[idle[own]]
+            )
+        return {name: white for name, white in found.items() if len(white)}
+
+    def _refuse_jumps(self, entries: Entries) -> None:
+        """Across a jump, a step three times as long gives a third of the slope."""
+        draw = np.random.default_rng(0).standard_normal(self._prior.size)
+        near, far = (self.along(draw, size=size) for size in (_STEP, 3 * _STEP))
+        for name in entries:
+            rounding = 1e-6 * np.linalg.norm(np.ravel(self.values[name]))
+            if (
+                np.linalg.norm(near[name].ravel())
+                > 2 * np.linalg.norm(far[name].ravel()) + rounding
+            ):
+                raise NoJacobian(
+                    f"prior.{name} jumps as the white noise changes. Make it continuous, or write "
+                    "the jump as a level set or a comparison, which are smoothed."
+                )
 
     def _unit(self, field: str) -> float:
         return float(self.spreads[field].max()) or 1.0

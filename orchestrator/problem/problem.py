@@ -1,12 +1,13 @@
 """A loaded problem, and what can be done with one."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from orchestrator.problem import differences, freezing, simulating
+from orchestrator.problem import differences, freezing, jacobian, simulating
 from orchestrator.problem.assembly import LOG_PERMEABILITY, Assembly
 from orchestrator.problem.document import Table, find_problem, read_document
 from orchestrator.problem.files import Files
@@ -34,8 +35,21 @@ class Problem(Assembly):
         """
         return simulating.predict(self, white)
 
+    def jacobian(self, white: np.ndarray) -> np.ndarray:
+        """The derivatives (d, n) of `predict` by white noise (n,); NaN if the simulation fails.
+
+        Level sets and other sharp edges of the prior are smoothed for it. Raises InputError, with
+        the reason, for a model or a parameter that cannot be differentiated.
+        """
+        return jacobian.at_particle(self, white)
+
     def why_no_jacobian(self) -> str | None:
-        return "the built-in simulator cannot differentiate this model"
+        """The reason that `jacobian` would be refused, as far as it shows without simulating."""
+        return self._why_no_jacobian
+
+    @cached_property
+    def _why_no_jacobian(self) -> str | None:
+        return jacobian.why_none(self)
 
     def scenario(self, name: str | Path) -> Scenario:
         """A forecast: a name from [scenarios], a file, or the folder of a frozen scenario."""

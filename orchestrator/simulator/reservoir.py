@@ -66,6 +66,14 @@ class Reservoir(Equations):
         self.sources.fit_productivities(start.unknowns[:, 0])
         self.find_source_flows()
 
+    def change_rock(self, model: Mapping[str, Any]) -> None:
+        """Take the rock of a model that is otherwise this one. Call `refresh` next."""
+        given = self.given.model_copy(update={"rock": schema.Rock.model_validate(model["rock"])})
+        self.rock = read_rock(model, given, self.layout, self.continua)
+        self.medium = medium_of(self.rock, given)
+        conductance = self.faces.conductance(self.rock.permeability)
+        self.connections = self.connections._replace(conductance=conductance)
+
     def find_face_flows(self) -> None:
         super().find_face_flows()
         if self._coupling:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -48,27 +48,32 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Attempt:
-    """Named `017`, `017-rescue` for the try from another start, and `017.2` for a repeat."""
+    """Named `017`, `017-rescue` for the try from another start, and `017.2` for a repeat.
+
+    `017-jacobian` differentiates the particle's finished simulation.
+    """
 
     batch: Path
     particle: int
     rescue: bool = False
     number: int = 1
+    jacobian: bool = False
 
     @cached_property
     def folder(self) -> Path:
-        rescue = "-rescue" if self.rescue else ""
+        kind = "-rescue" * self.rescue + "-jacobian" * self.jacobian
         repeat = f".{self.number}" if self.number > 1 else ""
-        return self.batch / f"{self.particle:03d}{rescue}{repeat}"
+        return self.batch / f"{self.particle:03d}{kind}{repeat}"
 
     @classmethod
     def at(cls, folder: Path) -> "Attempt":
         name, _, number = folder.name.partition(".")
-        particle = name.removesuffix("-rescue")
-        return cls(folder.parent, int(particle), particle != name, int(number or 1))
+        particle, _, kind = name.partition("-")
+        repeat = int(number or 1)
+        return cls(folder.parent, int(particle), kind == "rescue", repeat, kind == "jacobian")
 
     def repeat(self) -> "Attempt":
-        return Attempt(self.batch, self.particle, self.rescue, self.number + 1)
+        return replace(self, number=self.number + 1)
 
     def input(self, stage: str) -> Path:
         return self.folder / f"{stage}.json"

@@ -12,6 +12,7 @@ from orchestrator.store.files import DamagedFile, read_json, write_json
 from orchestrator.store.records import Step, Summary
 
 _ATTEMPT_NAME = re.compile(r"\d{3,}(-rescue)?(\.\d+)?")
+_JACOBIAN_NAME = re.compile(r"\d{3,}-jacobian(\.\d+)?")
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,15 @@ class Batch:
         found = [Attempt.at(self.folder / name) for name in names]
         return sorted(found, key=lambda attempt: (attempt.particle, attempt.rescue, attempt.number))
 
+    def jacobian_jobs(self) -> list[Attempt]:
+        """Those that differentiate its simulations. They come after the summary."""
+        names = filter(_JACOBIAN_NAME.fullmatch, packing.folder_names(self.folder))
+        return [Attempt.at(self.folder / name) for name in sorted(names)]
+
     def pack(self, spare: Collection[Path] = ()) -> None:
         """Pack a complete batch's attempts, but for `spare` and the log of each failed particle."""
-        if folders := [p for p in self.folder.iterdir() if _ATTEMPT_NAME.fullmatch(p.name)]:
+        kinds = (_ATTEMPT_NAME, _JACOBIAN_NAME)
+        if folders := [p for p in self.folder.iterdir() if any(k.fullmatch(p.name) for k in kinds)]:
             logs = {
                 Attempt.at(self.folder / each["attempt"]).telling_file(each["stage"])
                 for each in self.saved_summary["particles"]

@@ -29,7 +29,7 @@ def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> Summary:
     repeated: list[Ending] = []
     core_seconds = cpu_seconds = 0.0
     software, simulations = set(), 0
-    for attempt in batch.attempts():
+    for attempt in (*batch.attempts(), *batch.jacobian_jobs()):
         if (plan := attempt.plan()) is None:
             continue
         outcomes = attempt.outcomes(plan)
@@ -38,7 +38,9 @@ def tally(batch: Batch, deciding: Mapping[int, Attempt]) -> Summary:
         core_seconds += sum(outcome.seconds * outcome.ranks for outcome in spent)
         cpu_seconds += sum(outcome.cpu_seconds for outcome in spent)
         software |= {outcome.software for outcome in spent if outcome.software}
-        if not outcomes or not (outcomes[-1].reason or len(outcomes) == len(plan.stages)):
+        if attempt.jacobian or not outcomes:
+            continue
+        if not (outcomes[-1].reason or len(outcomes) == len(plan.stages)):
             continue
         last = outcomes[-1]
         record: Ending = {

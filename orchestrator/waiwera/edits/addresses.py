@@ -1,10 +1,10 @@
 """Addresses of values in a Waiwera input, which hold in every stage; and the Editor."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from orchestrator.errors import suggest
 from orchestrator.waiwera.model import Model, as_list
@@ -96,11 +96,16 @@ def describe(address: Address) -> str:
 class Editor:
     """Changes a model by copying only the lists and objects on the way to each change."""
 
+    # The same few plain models are edited for every particle, and are never changed themselves.
+    _recent: ClassVar[deque[tuple[Model, dict[Place, dict[Hashable, int]]]]] = deque(maxlen=4)
+
     def __init__(self, model: Model) -> None:
         self.model = dict(model)
         self._original = model
         self._copied: set[Place] = set()
-        self._positions: dict[Place, dict[Hashable, int]] = {}
+        if not any(known is model for known, _ in self._recent):
+            self._recent.append((model, {}))
+        self._positions = next(found for known, found in self._recent if known is model)
 
     def find(self, address: Address) -> Place | None:
         """Where an address leads in this model. Its last key need not be there yet."""

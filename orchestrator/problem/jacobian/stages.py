@@ -1,0 +1,186 @@
+"""From a finished simulation's files to its stages, ready to be differentiated."""
+
+import io
+import json
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from orchestrator.errors import NoJacobian
+from orchestrator.priors import Values
+from orchestrator.problem.assembly import Assembly
+from orchestrator.problem.jacobian.footprints import LONG_STEP, SHORT_STEP, Footprints
+from orchestrator.problem.model_file import fresh
+from orchestrator.problem.settings import NATURAL_STATE
+from orchestrator.simulator import simulate
+from orchestrator.simulator.sensitivities.groups import Group, Reach
+from orchestrator.simulator.sensitivities.replay import History, Replay
+from orchestrator.simulator.sensitivities.stages import Gradient, Stage, Variation
+from orchestrator.waiwera.log import Log
+from orchestrator.waiwera.model import Model, lookup, read_model
+from orchestrator.waiwera.output import Output, open_output
+from orchestrator.waiwera.run_control import depends_on_start, goal_of
+
+_LARGEST_GAPS = {"fluid_pressure": 0.02, "fluid_temperature": 0.02}  # as root mean squares
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One stage of the simulation, as it was run."""
+
+    problem: Assembly
+    stage: str
+    control: Model  # the "time", "output" and any "initial" that stand in for the model's own
+
+    @classmethod
+    def read(cls, problem: Assembly, stage: str, folder: Path, steady: bool) -> "_Run":
+        written = read_model(folder / f"{stage}.json")
+        control: dict[str, Any] = {
+            key: written[key] for key in ("time", "output") if key in written
+        }
+        if steady and not depends_on_start(written):
+            # Its own end serves: a warm start's file cannot matter, and may be gone by now.
+            has_minc = bool(lookup(written, "mesh", "minc"))
+            control["initial"] = {"filename": str(folder / f"{stage}.h5"), "minc": has_minc}
+        elif name := lookup(written, "initial", "filename"):
+            control["initial"] = {**written["initial"], "filename": str(folder / name)}
+        return cls(problem, stage, control)
+
+    def model(self, values: Values, start: Path | None = None) -> Model:
+        """The input for these values; from the last state in `start`, if that is given."""
+        own = fresh(self.problem.model(self.stage, values))
+        model = own | fresh(self.control) | {"mesh": own["mesh"]}
+        model["mesh"]["filename"] = str(self.problem.mesh_file)
+        if (tracer := lookup(own, "initial", "tracer")) is not None:
+            model["initial"]["tracer"] = tracer
+        if start:
+            model["initial"] |= {"filename": str(start), "index": -1}
+        return model
+
+
+def stages_of(
+    problem: Assembly, footprints: Footprints, folder: Path, scratch: Path, steady: bool
+) -> list[Stage]:
+    """`steady` takes the first stage as a steady state, and not step by step."""
+    values = footprints.values(np.zeros(len(footprints.scales)))
+    runs: list[_Run] = []
+    replays = []
+    for name in problem.stages:
+        is_steady, output = steady and not runs, folder / f"{name}.h5"
+        runs.append(_Run.read(problem, name, folder, is_steady))
+        model = runs[-1].model(values)
+        if not is_steady:
+            output = _every_step(output, model, scratch)
+        replays.append(Replay(History.read(model, output, is_steady), model))
+
+    reach, shared = Reach(replays), len(footprints.scales)
+    gradients = _gradients(problem, replays)
+    only_rock = np.diff(footprints.in_cells.indptr) == 0
+    groups = [
+        (group, of_rock)
+        for of_rock in (True, False)
+        for group in reach.groups(footprints.in_cells, footprints.in_rock, only_rock == of_rock)
+    ]
+    stages: list[Stage] = []
+    for run, replay in zip(runs, replays, strict=True):
+        stage = Stage(replay, gradients.get(run.stage, {}), len(problem.observations), reach)
+        *variations, trial = _by_values(run, footprints, groups)
+        inputs = shared
+        if stages:
+            from_start = partial(run.model, values)
+            variations += _by_start(from_start, stages[-1], stage, reach, shared, scratch)
+            inputs += stages[-1].unknowns
+        stage.vary(inputs, variations, trial)
+        stages.append(stage)
+    return stages
+
+
+def _by_values(
+    run: _Run, footprints: Footprints, groups: list[tuple[Group, bool]]
+) -> Iterator[Variation]:
+    """One for each group, which may change only rock, and then a trial of all at once."""
+    steps = (LONG_STEP, -LONG_STEP) if footprints.is_rounded else (SHORT_STEP,)
+    count = len(footprints.scales)
+
+    def variation(group: Group, sizes: np.ndarray | float, only_rock: bool) -> Variation:
+        moves = np.zeros(count)
+        moves[group.members] = sizes
+        return Variation(
+            group,
+            lambda: [run.model(footprints.values(step * moves)) for step in steps],
+            np.abs(steps).sum() * moves * footprints.scales,
+            only_rock=only_rock,
+        )
+
+    yield from (variation(group, 1.0, only_rock) for group, only_rock in groups)
+    everything = Group(np.arange(count), np.empty(0, int))
+    yield variation(everything, np.random.default_rng(0).uniform(0.3, 0.7, count), False)
+
+
+def _by_start(
+    model_from: Callable[[Path], Model],
+    earlier: Stage,
+    stage: Stage,
+    reach: Reach,
+    shared: int,
+    scratch: Path,
+) -> Iterator[Variation]:
+    """By the state that `earlier` ends in, which reaches `stage` as a start file does."""
+    last = len(earlier.history.times) - 1
+    state = earlier.base.state(last)
+    steps = np.append(np.zeros(shared), state.nudges())
+
+    def models(group: Group) -> list[Model]:
+        earlier.base.write(scratch / "start.h5", [(last, state.nudged(group.members))])
+        return [model_from(scratch / "start.h5")]
+
+    last_output = np.inf if depends_on_start(stage.history.model) else 1
+    for group in reach.of_unknowns(earlier.base, stage.reads_faces):
+        owners = np.where(group.owners < 0, -1, shared + group.owners)
+        shifted = Group(shared + group.members, owners)
+        yield Variation(shifted, partial(models, group), steps, last_output)
+
+
+def _every_step(file: Path, model: Model, scratch: Path) -> Path:
+    """An output that holds the start and every step: `file`, or else one that is made anew."""
+    with open_output(file) as output:
+        saved = len(output.times)
+    if 1 < saved == Log(file.with_suffix(".yaml")).read().steps_started + 1:
+        return file
+    again, every = scratch / f"{file.stem}.json", {"initial": True, "frequency": 1}
+    model = {**model, "output": {**model["output"], **every}, "logfile": {"echo": False}}
+    again.write_text(json.dumps(model), encoding="utf-8")
+    simulate(again)
+    goal = goal_of(model, steady=file.stem == NATURAL_STATE)
+    if not Log(again.with_suffix(".yaml")).read().stop_messages & {*goal.stop_messages}:
+        raise NoJacobian(
+            f"{file.name} lacks some steps, and the built-in simulator failed to repeat them. "
+            'Give the model\'s output "frequency": 1.'
+        )
+    with open_output(file) as theirs, open_output(again.with_suffix(".h5")) as ours:
+        for name in {*_LARGEST_GAPS} & {*theirs.cell_field_names}:
+            saved_end, end = theirs.last_cell_field(name), ours.last_cell_field(name)
+            if (gap := np.linalg.norm(end - saved_end) / np.linalg.norm(end)) > _LARGEST_GAPS[name]:
+                raise NoJacobian(
+                    f"{file.name} lacks some steps, and when the built-in simulator repeats them "
+                    f"its {name} ends {gap:.0%} away. Compare the two simulators on this model."
+                )
+    return again.with_suffix(".h5")
+
+
+def _gradients(problem: Assembly, replays: list[Replay]) -> Mapping[str, Gradient]:
+    """The predictions' derivatives by the output, as the built-in simulator would number it."""
+    outputs, models = {}, {}
+    with ExitStack() as files:
+        for stage, replay in zip(problem.stages, replays, strict=True):
+            memory = io.BytesIO()
+            replay.write(memory, [(output, None) for output in range(len(replay.history.times))])
+            outputs[stage] = Output(files.enter_context(h5py.File(memory)), stage)
+            models[stage] = replay.history.model
+        return problem.sampler.linearise(outputs, models)

@@ -1,0 +1,1 @@
+"""Derivatives of a finished simulation's output by its input, at the states that it saved."""
