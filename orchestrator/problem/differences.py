@@ -33,6 +33,10 @@ def under_old_data(old: Assembly, new: Assembly) -> Iterator[str]:
     yield from changes("prior", _blocks(old), _blocks(new))
     yield from _mesh(old, new)
     yield from _code(old, new)
+    now = _evidence(new)
+    for key, tables in _evidence(old).items():
+        for name in (name for name in tables if name in now[key]):
+            yield from changes(f"{key}.{name}", tables[name], now[key][name])
     yield from changes("unknowns", old.prior.size, new.prior.size)
 
     def physics(problem: Assembly) -> dict[str, Any]:
