@@ -19,7 +19,7 @@ from orchestrator.observe.sources import (
 from orchestrator.tables.well import Well
 from orchestrator.waiwera.model import Model, sources
 from orchestrator.waiwera.output import Output
-from orchestrator.waiwera.sources import is_heat
+from orchestrator.waiwera.sources import is_heat, produces
 
 
 class Histories:
@@ -82,12 +82,13 @@ class Histories:
         for name in self.names:
             feed = self.wells[name].feed_zones[:1] if name in self.wells else np.zeros((0, 3))
             entries = [own.entry for own in feeds.get(name, ())]
+            producing = any(produces(entry, model) for entry in entries)
             for key, quantity in self._field.quantities.items():
                 always, row = quantity.forecast == "always", first_row.get((name, key))
                 if not quantity.forecast or quantity.lacking(model, entries):
                     continue
                 curve = Curve(name, key, "history", None, self._times, points=feed)
-                if quantity.of_well and entries and (always or key in of_wells):
+                if quantity.of_well and entries and (always or (key in of_wells and producing)):
                     yield replace(curve, site=WELL)
                 elif row is not None and not always and data.sites[row] != WELL:
                     level = float(data.points[row, 2]) if data.sites[row] == POINT else None

@@ -1,99 +1,24 @@
 """Each quantity against a value worked by hand from Waiwera 1.5.1's output for `evidence`."""
 
+import csv
 import json
-import os
 import shutil
 import subprocess
-import sys
 from contextlib import ExitStack
 
 import evidence
 import h5py
 import numpy as np
 import pytest
+from bench import GEOEKI
+from evidence import BY_HAND, CODE, DAY, HEADER, OWN, TABLE, TOP, load
 
-from orchestrator import load_problem
+from orchestrator import load_problem, open_run
 from orchestrator.errors import InputError
 from orchestrator.observe import write_observations
 from orchestrator.waiwera.output import open_output
 
-TOP, DAY = 200 * 200, evidence.DAY
-HEADER = "well,quantity,depth [m],cell,time [d],since [d],unit,value,std\n"
-NS = "natural state"
-OWN = """
-[areas.warm]
-polygon = [[0, 0], [190, 0], [210, 200], [0, 200]]
-ambient = 15
-
-[quantities.superheat]
-file = "own.py"
-function = "superheat"
-unit = "bar"
-fields = ["fluid_pressure", "fluid_temperature"]
-
-[quantities.gravity]
-file = "own.py"
-function = "gravity"
-on = "points"
-unit = "microgal"
-fields = ["fluid_vapour_saturation", "cell_geometry_volume", "cell_geometry_centroid"]
-
-[quantities.silica]
-file = "own.py"
-function = "silica"
-on = "sources"
-unit = "ppm"
-fields = ["source_enthalpy"]
-"""
-CODE = """
-def superheat(output, mesh):
-    return output["fluid_pressure"] / 1e5 - (output["fluid_temperature"] / 100) ** 4
-
-def gravity(output, mesh, points):
-    void = output["fluid_vapour_saturation"] * output["cell_geometry_volume"]
-    return [void @ (1 / (z - output["cell_geometry_centroid"][:, 2]) ** 2) for z in points[:, 2]]
-
-def silica(output, mesh):
-    return (output["source_enthalpy"] / 5e4) ** 2
-"""
-LIQUID, VAPOUR = 0.93853351 * 912.3879, 0.061466492 * 3.4929437
-# Outputs are 30 days apart. Fluxes are for each m2 of a top face, upwards.
-BY_HAND = {
-    f"west,heat_flow,,,{NS},,MW": 42.246666 * TOP + 315141.07,
-    f"field,heat flow,,,{NS},,MW": (42.246666 + 0.81324079) * TOP + 315141.07,
-    f"field,heat flux,,,{NS},,mW/m2": (42.246666 + 0.81324079 + 315141.07 / TOP) / 2,
-    f"warm,heat_flow,,,{NS},,kW": (42.246666 - 4.6532718e-05 * 4186 * 15) * TOP
-    + (315141.07 - 0.4787897 * 4186 * 15),
-    f"field,spring discharge,,,{NS},,l/s": (4.6532718e-05 + 1.0772221e-06) * TOP + 0.4787897,
-    f"P1,vapour saturation,20,,{NS},,%": 0.061466492,
-    f"P1,CO2,30,,{NS},,wt%": (LIQUID * 0.00018368832 + VAPOUR * 0.17539007) / (LIQUID + VAPOUR),
-    f",temperature,,2,{NS},,degC": 191.31642,
-    f"P1,superheat,,,{NS},,bara": 1514258.1 - 1e5 * 1.9131642**4,
-    f"M1,gravity,0,,{NS},,microgal": 4e6 * 0.061466492 / 50**2
-    + 4e5 * 0.016657215 / 150**2
-    + 4e6 * 0.0050579215 / 250**2,
-    "west,heat_flow,,,45,,MW": 44.002581 * TOP + 307634.65,
-    "west,spring_discharge,,,60,,kg/s": 4.6290781e-05 * TOP + 0.4664146,
-    "P1,steam flow,,,45,,t/h": 0.041671329 + 0.42255711,
-    "P1,CO2,,,60,,ppm": (0.00045379292 + 0.0075814351) / 2.8,
-    "P1,NDS,,,60,,ppb": (1.2835066e-07 + 1.3877341e-09) / 2.8,
-    "P1,NDS,,,75,,ppb": (1.2835066e-07 + 1.3877341e-09 + 2.6441003e-07 + 3.8251801e-09) / 5.6,
-    "P1,tracer rhodamine,,,60,,ppb": (3.8505199e-09 + 4.1632024e-11) / 2.8,
-    "M1,NDS,,,60,,ppb": 8.1471866e-08,
-    "P1,silica,,,60,,ppm": (243146.98**2 / 0.3 + 2191993.4**2 / 2.5) / 2.8 / 5e4**2 * 1e-6,
-    "P1,pressure change,,,60,,bar": 1472900.2 - 1514258.1,
-    "P1,pressure change,,,120,60,bar": 1446837.8 - 1472900.2,
-    "M1,drawdown,,,120,60,bar": 2485074.8 - 2466102.6,
-    ",pressure,,3,120,,bara": 1553982.1,
-    "P1,enthalpy,,,60,,kJ/kg": (243146.98 + 2191993.4) / 2.8,
-    "I1,rate,,,60,,kg/s": 1.0,
-}
-TABLE = HEADER + "".join(f"{row},0.5,0.1\n" for row in BY_HAND)
-
-
-def load(folder, table=TABLE, settings=OWN, code=CODE, **models):
-    (folder / "own.py").write_text(code)
-    return load_problem(evidence.write_problem(folder, table, settings, **models))
+TRUTH = "\n[truth]\nnoise = 0.3\n"
 
 
 def simulate(problem, folder, command):
@@ -122,12 +47,11 @@ def problem(tmp_path_factory):
 @pytest.fixture(scope="module")
 def built_in(problem, tmp_path_factory):
     folder = tmp_path_factory.mktemp("built-in")
-    return folder, simulate(problem, folder, [sys.executable, "-m", "orchestrator", "simulate"])
+    return folder, simulate(problem, folder, [*GEOEKI, "simulate"])
 
 
-@pytest.mark.skipif("WAIWERA" not in os.environ, reason="set WAIWERA to Waiwera's path")
-def test_from_waiwera_each_quantity_is_the_value_worked_by_hand(problem, tmp_path):
-    models = simulate(problem, tmp_path, [os.environ["WAIWERA"]])
+def test_from_waiwera_each_quantity_is_the_value_worked_by_hand(problem, tmp_path, waiwera):
+    models = simulate(problem, tmp_path, [waiwera])
     found = read(problem.sampler.predict, tmp_path, models).data
     assert dict(zip(BY_HAND, found, strict=True)) == pytest.approx(BY_HAND, rel=1e-5, abs=0)
 
@@ -176,7 +100,9 @@ def test_a_forecast_has_what_was_observed_where_the_scenario_can_give_it(problem
     with open_output(folder / "production.h5") as output:
         curves, values = problem.sampler.histories(model, times).read(output, model)
     found = {(c.well, c.quantity): v for c, v in zip(curves, values, strict=True)}
-    assert len(found) == len(curves) and ("I1", "steam_flow") not in found
+    assert len(found) == len(curves) and found.keys().isdisjoint(
+        {("I1", "steam_flow"), ("I1", "co2")}
+    )
     expected = {
         ("west", "heat_flow"): BY_HAND["west,heat_flow,,,45,,MW"],
         ("P1", "steam_flow"): BY_HAND["P1,steam flow,,,45,,t/h"],
@@ -282,3 +208,31 @@ def test_an_area_is_the_columns_whose_centres_it_holds(tmp_path, area, columns):
     problem = load(tmp_path, "area,heat flow [MW],std\na,2,0.1", f"[areas.a]\n{area}")
     assert problem.areas["a"].size == pytest.approx(columns * TOP) and problem.areas["a"].holds[5]
     assert any("has 0.032 km2" in line for line in problem.warnings) == ("radius" in area)
+
+
+@pytest.mark.slow
+def test_every_quantity_goes_through_synthesis_a_run_a_forecast_and_the_results(tmp_path):
+    (tmp_path / "p").mkdir()
+    load(tmp_path / "p", HEADER + "".join(f"{row},,\n" for row in BY_HAND), OWN + TRUTH)
+    (tmp_path / "profile.toml").write_text("max_running = 1\nreport = false")
+    scenario = {key: evidence.PRODUCTION[key] for key in ("source", "time")}
+    (tmp_path / "more.json").write_text(json.dumps(scenario))
+    options = ["--profile", "profile.toml"]
+    for arguments in (
+        ["synthesise", "p", *options],
+        ["run", "p", "--particles", "4", "--out", "run", "--set", "eki.cold_checks=0", *options],
+        ["forecast", "run", "more.json", *options],
+        ["export", "run"],
+        ["report", "run"],
+    ):
+        subprocess.run([*GEOEKI, *arguments], cwd=tmp_path, check=True, timeout=900)
+    run = open_run(tmp_path / "run")
+    rows = run.problem.observations
+    assert (np.abs(run.iterations[-1].predictions.mean(axis=0) - rows.value) < 4 * rows.std).all()
+    for name in ("predictions", "forecast-more"):
+        with (tmp_path / f"run/exports/{name}.csv").open(encoding="utf-8-sig") as file:
+            units = {row["quantity"]: row["unit"] for row in csv.DictReader(file)}
+        assert units.keys() >= set(rows.quantity) - {"temperature"}
+        assert (units["heat_flow"], units["gravity"]) == ("W", "microgal")
+    page = (tmp_path / "run/report.html").read_text(encoding="utf-8")
+    assert "Heat flux (W/m²): single values" in page and "well-west" in page
