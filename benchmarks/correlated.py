@@ -54,18 +54,21 @@ def write_problem(folder: Path, wells: int, logs: int, rows: int, settings: str)
                 print(f"W{well},{100 * log},{depth:.3f},{20 + depth / 5:.2f},5", file=file)
 
 
+def peak() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+
+
 def measure(folder: str) -> None:
     start = time.process_time()
     rows = load_problem(folder).observations
-    loaded = time.process_time()
+    loaded, at_first = time.process_time(), peak()
     particles = np.random.default_rng(0).standard_normal((PARTICLES, 4))
     predictions = particles @ np.cos(np.outer(range(4), rows.depth / 300))
     predictions += rows.value
     eki.step(particles, predictions, rows.value, rows.noise)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
-        f"{len(rows):,} rows, load {loaded - start:.1f} s, "
-        f"step {time.process_time() - loaded:.1f} s (CPU), peak {peak:.0f} MB"
+        f"{len(rows):,} rows, load {loaded - start:.1f} s (CPU), peak {at_first:.0f} MB; "
+        f"step {time.process_time() - loaded:.1f} s, peak {peak():.0f} MB"
     )
 
 

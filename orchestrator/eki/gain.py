@@ -6,6 +6,8 @@ columns sum to zero, so the particles need no centring.
 
 import numpy as np
 
+_BLOCK_DATA = 8192
+
 
 def gain_weights(residuals: np.ndarray, alpha: float) -> np.ndarray:
     """From whitened data minus predictions, solved in the smaller of the two spaces."""
@@ -14,6 +16,11 @@ def gain_weights(residuals: np.ndarray, alpha: float) -> np.ndarray:
     short = anomalies if count <= data_count else anomalies.T
     system = short @ short.T
     system[np.diag_indices_from(system)] += alpha * (count - 1)
-    weights = np.linalg.solve(system, short)
-    weights = weights if count <= data_count else weights.T
-    return weights - weights.mean(axis=0)
+    if count > data_count:
+        weights = np.linalg.solve(system, short).T
+        return weights - weights.mean(axis=0)
+    for start in range(0, data_count, _BLOCK_DATA):  # in place, since the solver copies twice
+        block = short[:, start : start + _BLOCK_DATA]
+        block[:] = np.linalg.solve(system, block)
+    short -= short.mean(axis=0)
+    return short
