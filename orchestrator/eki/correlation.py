@@ -10,7 +10,7 @@ from orchestrator.errors import InputError
 
 # This share of each variance stays independent, so repeated rows leave the matrix invertible.
 INDEPENDENT = 0.001
-_CHUNK = 64  # rows that are factorised together
+_CHUNK = 32  # rows that are factorised together
 
 
 class Dense:
@@ -104,11 +104,12 @@ class Exponential:
         return chunks
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
-        white, state = np.empty(rows.shape), np.zeros((len(rows), self.width))
+        """Overwrites `rows`, which may be as large as an ensemble's predictions."""
+        state = np.zeros((len(rows), self.width))
         for chunk in self._chunks:
             own = chunk.factor.solve(rows[:, chunk.rows] - state @ chunk.reads.T)
-            white[:, chunk.rows], state = own, chunk.fade * state + own @ chunk.gain.T
-        return white
+            rows[:, chunk.rows], state = own, chunk.fade * state + own @ chunk.gain.T
+        return rows
 
     def multiply(self, rows: np.ndarray) -> np.ndarray:
         errors, state = np.empty(rows.shape), np.zeros((len(rows), self.width))

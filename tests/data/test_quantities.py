@@ -2,9 +2,11 @@
 
 import csv
 import json
+import re
 import shutil
 import subprocess
 from contextlib import ExitStack
+from pathlib import Path
 
 import evidence
 import h5py
@@ -16,6 +18,8 @@ from evidence import BY_HAND, CODE, DAY, HEADER, OWN, TABLE, TOP, load
 from orchestrator import load_problem, open_run
 from orchestrator.errors import InputError
 from orchestrator.observe import write_observations
+from orchestrator.observe.areas import AreaSettings
+from orchestrator.observe.quantities import QUANTITIES
 from orchestrator.waiwera.output import open_output
 
 TRUTH = "\n[truth]\nnoise = 0.3\n"
@@ -114,6 +118,19 @@ def test_a_forecast_has_what_was_observed_where_the_scenario_can_give_it(problem
     plain = evidence.NATURAL | {"time": {"stop": times[1]}}
     fields = problem.sampler.histories(plain, times).output.added_to(plain)["fields"]
     assert "energy" in fields["flux"] and "NDS_flow" not in fields.get("source", ())
+
+
+def test_the_manual_has_every_quantity_and_key_and_its_examples_work(built_in, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/quantities.md").read_text(encoding="utf-8")
+    assert [
+        key for key in (*QUANTITIES, *AreaSettings.model_fields) if f"`{key}`" not in page
+    ] == []
+    areas, own, code = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    rows = [row for row in BY_HAND if "warm" in row or "superheat" in row]
+    table = HEADER + "".join(f"{row.replace('warm', 'valley')},0.5,0.1\n" for row in rows)
+    problem = load(tmp_path, table, areas.replace("[areas.field]", "") + own, code)
+    found = read(problem.sampler.predict, *built_in).data
+    assert found == pytest.approx([BY_HAND[row] for row in rows], rel=1e-3)
 
 
 def test_written_rows_read_back_the_same(problem, tmp_path):
