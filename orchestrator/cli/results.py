@@ -1,13 +1,16 @@
 """report, export and forecast."""
 
 import signal
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from orchestrator.cli.console import narrating, typed
 from orchestrator.cli.options import ProfileName, RunPath, profile_from
 from orchestrator.errors import InputError, RunStopped
+
+if TYPE_CHECKING:
+    from orchestrator.planning.forecast import Forecast
 
 
 def report(run: RunPath) -> None:
@@ -54,7 +57,8 @@ def forecast(
     scenario: Annotated[
         str,
         typer.Argument(
-            metavar="SCENARIO", help="A Waiwera input or template, or a name under [scenarios]."
+            metavar="SCENARIO",
+            help="A plan (NAME.toml), a Waiwera input or template, or a name under [scenarios].",
         ),
     ],
     name: Annotated[
@@ -71,19 +75,18 @@ def forecast(
     ] = None,
     profile: ProfileName = None,
 ) -> None:
-    """Run a production scenario for each posterior particle. The same command again resumes."""
+    """Run a plan or a scenario for each posterior particle. The same command again resumes."""
     from orchestrator.controller.runs import frozen_problem, profile_for
     from orchestrator.controller.session import controlling
     from orchestrator.planning.forecast import Forecast
-    from orchestrator.results.findings import survival
     from orchestrator.results.refreshing import refresh_report
     from orchestrator.store.run_folder import RunFolder
 
     folder = RunFolder.open(run)
     chosen = profile_for(folder, profile_from(profile))
     problem = frozen_problem(folder)
-    loaded = problem.scenario(scenario)
-    planned = Forecast(folder, problem, loaded, loaded.name if name is None else name, start)
+    planned = Forecast(folder, problem, scenario, name, start)
+    print(*planned.introduction(), sep="\n", flush=True)
     try:
         with narrating() as show_progress, controlling(folder, chosen, show_progress) as session:
             planned.simulate(session)
@@ -91,7 +94,24 @@ def forecast(
             has_report = refresh_report(session, problem)
     except RunStopped as stop:
         raise RunStopped(f"{stop}\nTo go on, give the same command again.") from None
-    print(f"\n{survival(planned.batch.saved_summary)}")
+    _print_answer(planned)
     where = folder.shown(folder.report_file) if has_report else f"geoeki report {typed(run)}"
     print(f"  Report:  {where}")
     print(f"  Tables:  geoeki export {typed(run)}")
+    if not planned.batch.saved_summary["succeeded"]:
+        raise RunStopped("No model came to the end. Ask less of the wells, and try again.")
+
+
+def _print_answer(planned: "Forecast") -> None:
+    from orchestrator.results import open_run, plans
+    from orchestrator.results.findings import survival
+
+    run = open_run(planned.batch.folder.parents[1])
+    made = run.forecasts[planned.name]
+    for warning in made._summary["warnings"]:
+        if warning not in planned.case.warnings:
+            print(f"Warning: {warning}")
+    print(f"\n{survival(made)}")
+    if plans.is_plan(made):
+        print(plans.headline(made), "", plans.as_text(plans.answer(made)), "", sep="\n")
+        print(plans.RESERVES, *plans.compared(run, made.name), sep="\n")

@@ -1,4 +1,4 @@
-"""Running a production scenario for each posterior particle, from that particle's own state."""
+"""Running a plan or a scenario for each posterior particle, from that particle's own state."""
 
 import hashlib
 import logging
@@ -6,21 +6,24 @@ import re
 import shutil
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
 from orchestrator.controller.ensemble import describe_curves, summarise
-from orchestrator.controller.preparing import NATURAL_STATE, ModelFiles, Start
+from orchestrator.controller.preparing import ModelFiles, Start
 from orchestrator.controller.pruning import prune_histories
 from orchestrator.controller.rounds import Result, Task, describe, run_round
 from orchestrator.controller.session import Session
 from orchestrator.errors import InputError, RunStopped, suggest
 from orchestrator.jobs import controller_job
-from orchestrator.observe import Curve, feed_cells
-from orchestrator.observe.curves import HISTORY_POINTS
-from orchestrator.observe.requests import period
-from orchestrator.problem import Problem, Scenario
+from orchestrator.observe import Curve
+from orchestrator.planning.case import Case, Histories
+from orchestrator.planning.scenario import ScenarioCase
+from orchestrator.problem import Problem
 from orchestrator.problem.scenarios import STAGE
+from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.store import packing
 from orchestrator.store.arrays import read_particles, writing_results
 from orchestrator.store.attempt import Attempt
@@ -28,10 +31,9 @@ from orchestrator.store.batch import Batch
 from orchestrator.store.records import Breakdown, Request
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.store.tally import counts_in_words
-from orchestrator.tables.units import DAY
+from orchestrator.tables.units import DAY, YEAR
 from orchestrator.waiwera.log import Log
-from orchestrator.waiwera.model import lookup
-from orchestrator.waiwera.output import Output, OutputError
+from orchestrator.waiwera.output import Output, OutputError, open_output
 from orchestrator.waiwera.run_control import Model
 from orchestrator.waiwera.states import check_state
 from orchestrator.waiwera.verdict import Reason
@@ -39,7 +41,8 @@ from orchestrator.waiwera.verdict import Reason
 logger = logging.getLogger(__name__)
 
 # The simulation itself broke down. Any other failure says nothing about the reservoir.
-UNSUSTAINED = frozenset({Reason.ABORTED, Reason.STALLED, Reason.STEP_LIMIT})
+UNSUSTAINED = frozenset({Reason.ABORTED, Reason.STALLED})
+STEP_LIMIT_MEND = "A limit on steps is the scenario's own: raise or remove it, under time.step."
 _LONGEST_NAME = 60
 
 
@@ -51,38 +54,49 @@ def file_name(name: str) -> str:
     return f"{plain}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:6]}"
 
 
+def load_case(problem: Problem, name: str, start: str) -> Case:
+    """A plan file, or whatever `Problem.scenario` takes, to be run from the end of a stage."""
+    if Path(name).suffix.lower() == ".toml" and name not in problem.scenario_files:
+        from orchestrator.planning.plan import Plan  # its steam tables load numba
+
+        return Plan(problem, Path(name), start)
+    return ScenarioCase(problem, problem.scenario(name), start)
+
+
 class Forecast:
-    """One scenario for one run. Making it checks the request, and changes nothing."""
+    """One plan or scenario for one run. Making it checks the request, and changes nothing."""
 
     def __init__(
-        self, run: RunFolder, problem: Problem, scenario: Scenario, name: str, start: str | None
+        self, run: RunFolder, problem: Problem, scenario: str, name: str | None, start: str | None
     ) -> None:
         if not run.has_converged:
             raise InputError(
                 f"{run.given_path}: a forecast needs a converged run, and this one has not "
                 "finished. See `geoeki status`, and finish it with `geoeki resume`."
             )
-        if not name.strip() or not name.isprintable():
+        if name is not None and not (name.strip() and name.isprintable()):
             raise InputError(f"--name: {name!r} cannot name a forecast. Give a line of text.")
         start = start or problem.stages[-1]
         if start not in problem.stages:
             raise InputError(
                 f'--from: there is no stage "{start}". {suggest(start, problem.stages)}'
             )
-        self._run, self._problem, self._scenario = run, problem, scenario
-        self._start = start
-        self._identity: Request = {"name": name, "from": start, "fingerprint": scenario.fingerprint}
+        self._run, self._problem, self.start = run, problem, start
+        self.case = case = load_case(problem, scenario, start)
+        self.name = name = name or case.name
+        self._identity: Request = {"name": name, "from": start, "fingerprint": case.fingerprint}
         self.batch = run.forecast(file_name(name))
-        self._times = self._plan_times()
-        self._histories = problem.sampler.histories(scenario.base_model, self._times)
-        cells = feed_cells(problem.mesh, self._histories.wells, scenario.base_model)
-        if not any(cells.values()):
-            raise InputError(
-                f"{scenario.name}, source: the scenario has no well to forecast. Give each "
-                'of its wells\' sources a "name".'
-            )
-        self._feed_zones = {cell: well for well in cells for cell in cells[well]}
         self._is_replacement()
+
+    def introduction(self) -> list[str]:
+        """Lines that say what is about to be run, and what it changes."""
+        years = np.ptp(self.case.times) / YEAR
+        state = "the natural state" if self.start == NATURAL_STATE else "the end of production"
+        return [
+            f'Forecast "{self.name}": {years:.3g} years from {state}.',
+            *(f"  {line}" for line in self.case.changes),
+            *(f"Warning: {warning}" for warning in self.case.warnings),
+        ]
 
     def simulate(self, session: Session) -> None:
         """Go on from wherever the forecast's folder stands."""
@@ -93,18 +107,6 @@ class Forecast:
         if session.profile.keep == "needed":
             prune_histories(self.batch)
 
-    def _plan_times(self) -> np.ndarray:
-        model = self._scenario.base_model
-        begin, end = period(model)
-        if lookup(model, "time", "start") == "initial" and self._start != NATURAL_STATE:
-            begin = period(self._problem.base_models[self._start])[1] or 0.0
-        if not isinstance(end, int | float) or end <= begin:
-            raise InputError(
-                f"{self._scenario.name}, time.stop: the scenario starts at {begin:g} s, so it "
-                f"cannot stop at {end!r}. Give a later time, in s."
-            )
-        return np.linspace(begin, end, HISTORY_POINTS)
-
     def _is_replacement(self) -> bool:
         """Whether another scenario, of which nothing succeeded, has this name."""
         step = self.batch.step()
@@ -112,7 +114,7 @@ class Forecast:
             return False
         outcomes = (attempt.outcome() for attempt in self.batch.attempts())
         if any(outcome and not outcome.reason for outcome in outcomes):
-            same = step.get("fingerprint") == self._scenario.fingerprint
+            same = step.get("fingerprint") == self.case.fingerprint
             what = f"starts from {step.get('from')}" if same else "has a different scenario"
             raise InputError(
                 f'{self._run.shown(self.batch.folder)}: the forecast "{step.get("name")}" {what}. '
@@ -135,7 +137,7 @@ class Forecast:
             if record["reason"]:
                 continue
             particle = record["particle"]
-            file = Attempt.at(last.folder / record["attempt"]).output(self._start)
+            file = Attempt.at(last.folder / record["attempt"]).output(self.start)
             try:
                 check_state(packing.unpacked(file))
             except OutputError as error:
@@ -144,54 +146,78 @@ class Forecast:
                     f"Restore it, or make it again: `geoeki export --particle {particle}` writes "
                     f"a folder to run; then copy {file.name} back."
                 ) from None
-            starts[particle] = Start(f"{last.label}, particle {particle}, {self._start}", file)
+            starts[particle] = Start(f"{last.label}, particle {particle}, {self.start}", file)
         return starts
 
     def _simulate(self, session: Session) -> None:
-        batch, problem, scenario = self.batch, self._problem, self._scenario
+        batch, problem, case = self.batch, self._problem, self.case
         last = self._run.iterations()[-1]
         starts, particles = self._starts(last), read_particles(last)
         if batch.step() is None:
             shutil.rmtree(batch.folder, ignore_errors=True)
-            scenario.freeze(batch.scenario_folder)
-            batch.write_step({"count": len(starts), **self._identity})
-        for warning in scenario.warnings:
-            logger.warning("Warning: %s", warning)
+            case.freeze(batch.scenario_folder)
+            batch.write_step({"count": len(starts), "plan": case.terms, **self._identity})
         logger.info("%s: simulating %d particles.", batch.label, len(starts))
-        # A particle's own model decides which wells flow, so the curves may differ among them.
-        curves: dict[tuple[str, str], Curve] = {}
-        histories: dict[tuple[str, str], np.ndarray] = {}
+        found: dict[int, Histories] = {}
 
         def render(particle: int) -> dict[str, Model]:
-            model = scenario.render(problem.values(particles[particle]))
-            model["time"]["start"] = float(self._times[0])
-            model["output"] = self._histories.output.added_to(model)
-            return {STAGE: model}
+            start_file = starts[particle].file
+            assert start_file
+            return {STAGE: case.render(problem.values(particles[particle]), start_file)}
 
         def collect(
             particle: int, outputs: Mapping[str, Output], models: Mapping[str, Model]
         ) -> None:
-            found = self._histories.read(outputs[STAGE], models[STAGE])
-            for curve, values in zip(*found, strict=True):
-                if (key := (curve.well, curve.quantity)) not in curves:
-                    curves[key] = curve
-                    histories[key] = np.full((len(particles), len(values)), np.nan)
-                histories[key][particle] = values
+            found[particle] = case.read(outputs[STAGE], models[STAGE])
 
-        files = ModelFiles(problem.mesh_file, feed_zones=self._feed_zones)
+        files = ModelFiles(problem.mesh_file, feed_zones=case.feed_zones)
         results = run_round(session, Task(batch, files, render, collect), starts)
         self._stop_if_nothing_was_learnt(session, results)
-        order = sorted(curves, key=lambda key: (self._histories.names.index(key[0]), key[1]))
-        with writing_results(batch, len(particles)) as writer:
-            tables = [np.empty((len(particles), 0)), *(histories[key] for key in order)]
-            writer.put_whole("curves", np.hstack(tables))
-        batch.write_curves(describe_curves(curves[key] for key in order))
         summary = summarise(batch, results)
         for record in summary["particles"]:
-            if record["reason"]:
-                record |= self._where_and_when(session, results[record["particle"]])
-        batch.write_summary(summary | {"warnings": scenario.warnings})
+            if record["reason"] in UNSUSTAINED:
+                attempt = results[particle := record["particle"]].attempt
+                log = Log(attempt.log(STAGE), session.profile.stall_rule).read()
+                record |= self._where_and_when(log)
+                if case.terms:  # it counts for as long as it lasted, and then as nothing
+                    found[particle] = self._until_breakdown(attempt, log, render(particle)[STAGE])
+            elif record["reason"]:
+                record |= {"well": None, "day": None}
+        self._store(dict(sorted(found.items())), len(particles))
+        notes = Counter(note for each in found.values() for note in each.notes)
+        warnings = [
+            f"In {count} of {len(found)} models, {note}." for note, count in sorted(notes.items())
+        ]
+        batch.write_summary(summary | {"warnings": case.warnings + warnings})
         logger.info("%s: %s.", batch.label, counts_in_words(summary))
+
+    def _until_breakdown(self, attempt: Attempt, log: Log, model: Model) -> Histories:
+        with suppress(OutputError), open_output(attempt.output(STAGE)) as output:
+            return self.case.read(output, model, until=log.elapsed)
+        nothing = dict.fromkeys(("power", "steam", "rate", "injection"), 0 * self.case.times)
+        return Histories(
+            {},
+            nothing,
+            ["the output of a run that broke down is lost, so it counts as no power at all"],
+        )
+
+    def _store(self, found: Mapping[int, Histories], count: int) -> None:
+        """A particle's own model decides which wells flow, so some may lack a curve."""
+        times, blank = self.case.times, np.full(len(self.case.times), np.nan)
+        rows = [found.get(particle, Histories({}, {})) for particle in range(count)]
+        keys = dict.fromkeys(key for each in found.values() for key in each.wells)
+        wells = {well: at for at, well in enumerate(dict.fromkeys(well for well, _ in keys))}
+        order = sorted(keys, key=lambda key: (wells[key[0]], key[1]))
+        with writing_results(self.batch, count) as writer:
+            table = [[each.wells.get(key, blank) for key in order] for each in rows]
+            writer.put_whole("curves", np.reshape(table, (count, len(order) * len(times))))
+            writer.put_whole("times", times)
+            for name in dict.fromkeys(name for each in found.values() for name in each.totals):
+                writer.put_whole(
+                    f"field/{name}", np.array([r.totals.get(name, blank) for r in rows])
+                )
+        curves = (Curve(well, quantity, "history", None, times) for well, quantity in order)
+        self.batch.write_curves(describe_curves(curves))
 
     def _stop_if_nothing_was_learnt(self, session: Session, results: Mapping[int, Result]) -> None:
         reasons = {result.outcome.reason for result in results.values()}
@@ -199,14 +225,12 @@ class Forecast:
             for result in results.values():
                 result.attempt.give_another_chance()
             example = describe(session, next(iter(results.values())))
-            raise RunStopped(f"No simulation of the scenario came to an end. {example}")
+            mend = f" {STEP_LIMIT_MEND}" * (Reason.STEP_LIMIT in reasons)
+            raise RunStopped(f"No simulation of the scenario came to an end. {example}{mend}")
 
-    def _where_and_when(self, session: Session, result: Result) -> Breakdown:
-        if result.outcome.reason not in UNSUSTAINED:
-            return {"well": None, "day": None}
-        log = Log(result.attempt.log(STAGE), session.profile.stall_rule).read()
+    def _where_and_when(self, log: Log) -> Breakdown:
         cells = Counter(complaint.cell for complaint in log.complaints).most_common(1)
         return {
-            "well": self._feed_zones.get(cells[0][0]) if cells else None,
+            "well": self.case.feed_zones.get(cells[0][0]) if cells else None,
             "day": round(log.elapsed / DAY, 1),
         }

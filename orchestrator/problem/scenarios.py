@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from orchestrator.waiwera.model import Model, as_list, lookup, sources
 STAGE = "forecast"
 _RECORD = "frozen-scenario.json"
 # These say what is produced and for how long. The rest of a model describes the field.
-_OWN_KEYS = ("title", "time", "output", "logfile", "source", "network", "initial")
+OWN_KEYS = ("title", "time", "output", "logfile", "source", "network", "initial")
 
 
 def load_scenario(problem: Assembly, name: str | Path) -> "Scenario":
@@ -46,12 +47,14 @@ def load_scenario(problem: Assembly, name: str | Path) -> "Scenario":
 
 class Scenario:
     def __init__(self, problem: Assembly, name: str, file: ModelFile, files: Files) -> None:
-        self.name = name
+        self.name, self.path = name, file.path
+        self._notes: dict[str, None] = {}
         self._problem = problem
         self._file = file
         self._files = files
         self.base_model = model = self.render(problem.centre)
-        self.warnings = check_against_mesh(model, file.path, problem.mesh, problem.mesh_name)
+        self.warnings = [f"{file.path.name}: {note}" for note in self._notes]
+        self.warnings += check_against_mesh(model, file.path, problem.mesh, problem.mesh_name)
         last = problem.base_models[problem.stages[-1]]
         self.warnings += problem.edits.check_reach(model, file.path, last)
         if lookup(model, "time", "stop") is None:
@@ -65,7 +68,8 @@ class Scenario:
         if "rock" not in model or (from_templates and self._file.plain is not None):
             model = self._in_the_field(model, values)
         model = fresh(problem.edits.apply(model, values))
-        model.pop("initial", None)
+        if model.pop("initial", None):
+            self._note('"initial" has no effect: each particle starts from its own state.')
         return model
 
     @cached_property
@@ -83,11 +87,49 @@ class Scenario:
         last, natural = (
             self._unbound(s, values) for s in (self._problem.stages[-1], NATURAL_STATE)
         )
-        field = {key: value for key, value in last.items() if key not in _OWN_KEYS}
+        field = {key: value for key, value in last.items() if key not in OWN_KEYS}
         uncertain = {key: field[key] for key in self._uncertain_keys if key in field}
-        natural_sources = self._natural_sources
-        wells = [s for s in sources(scenario) if _identity(s) not in natural_sources]
-        return {**field, **scenario, **uncertain, "source": sources(natural) + wells}
+        for key in (key for key in uncertain if key in scenario):
+            self._note(f'"{key}" has no effect: it is uncertain, so each particle has its own.')
+
+        mesh = fresh(field)["mesh"] | fresh(scenario)["mesh"]
+        merged = self._among(sources(natural), sources(scenario))
+        return {**field, **scenario, "mesh": mesh, **uncertain, "source": merged}
+
+    def _among(self, natural: list[dict[str, Any]], given: list[dict[str, Any]]) -> list[Model]:
+        """The natural sources, then the scenario's, which replace those of the same name."""
+        merged: list[Model] = [*natural]
+        places = defaultdict(list)
+        for number, source in enumerate(natural):
+            places[_identity(source)].append(number)
+        for source in given:
+            twins, name = places[identity := _identity(source)], source.get("name")
+            if name and len(twins) > 1 and _place(source):
+                twins = [n for n in twins if _place(natural[n]) == _place(source)]
+            if not (twins or identity in self._uncertain_sources):
+                merged.append(source)
+            elif any(natural[number] == source for number in twins):
+                continue
+            elif name and source.get("rate") == 0:  # a factor, since a prior may move the rate
+                for number in twins:
+                    merged[number] = natural[number] | {"factor": 0.0}
+            elif name and identity not in self._uncertain_sources:
+                for number in twins:
+                    merged[number] = (_place(source) or _place(natural[number])) | source
+            elif identity in self._uncertain_sources:
+                self._note(
+                    "its copies of uncertain natural sources have no effect: each particle "
+                    "has its own. A rate of 0 would stop a named one."
+                )
+            else:
+                self._note(
+                    f"the source in {_place(source)} has no effect: it is taken for the natural "
+                    'source there. Give it a "name" to add it.'
+                )
+        return merged
+
+    def _note(self, text: str) -> None:
+        self._notes[text] = None
 
     def _unbound(self, stage: str, values: Values) -> Model:
         return self._problem.model_files[stage].render(self._problem.variables(stage, values))
@@ -104,9 +146,20 @@ class Scenario:
         return {key for key in first if any(other.get(key) != first[key] for other in others)}
 
     @cached_property
-    def _natural_sources(self) -> set[Any]:
-        models = (self._unbound(NATURAL_STATE, values) for values in self._draws)
-        return {_identity(source) for model in models for source in sources(model)}
+    def _uncertain_sources(self) -> set[Any]:
+        """The natural sources that the problem's templates vary."""
+        draws = [
+            {
+                (_identity(source), str(source))
+                for source in sources(self._unbound(NATURAL_STATE, v))
+            }
+            for v in self._draws
+        ]
+        return {identity for identity, _ in set.union(*draws) - set.intersection(*draws)}
+
+
+def _place(source: Model) -> dict[str, Any]:
+    return {key: source[key] for key in ("cell", "cells", "zones") if key in source}
 
 
 def _identity(source: Model) -> Any:

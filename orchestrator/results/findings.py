@@ -7,13 +7,14 @@ import numpy as np
 from scipy.special import chdtri
 
 from orchestrator.observe import feed_cells
-from orchestrator.planning.forecast import UNSUSTAINED
+from orchestrator.planning.forecast import STEP_LIMIT_MEND, UNSUSTAINED
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.results import tables
+from orchestrator.results.plans import is_plan
+from orchestrator.results.stored import Forecast
 from orchestrator.results.study import Study
 from orchestrator.store.files import read_json_if_whole
-from orchestrator.store.records import Summary
 from orchestrator.tables.text import listed
 from orchestrator.waiwera.verdict import CLUSTER_REASONS, Reason
 
@@ -248,20 +249,27 @@ def _clock(study: Study) -> Iterator[Finding]:
 
 
 def _forecasts(study: Study) -> Iterator[Finding]:
-    for forecast, summary, _ in study.forecasts:
+    for forecast in study.run.forecasts.values():
         if forecast.failed:
-            yield Finding(f'Not every model finished "{forecast.name}"', survival(summary))
+            yield Finding(f'Not every model finished "{forecast.name}"', survival(forecast))
 
 
-def survival(summary: Summary) -> str:
+def survival(forecast: Forecast) -> str:
     """How a forecast's particles fared, and what that means for its percentiles."""
-    tried, survivors = len(summary["particles"]), summary["succeeded"]
+    tried, survivors = len(forecast._summary["particles"]), int(forecast.succeeded.sum())
+    kind = "plan" if is_plan(forecast) else "scenario"
     if survivors == tried:
-        return f"All {tried} models sustained the scenario."
-    broke = sum(count for reason, count in summary["failed"].items() if reason in UNSUSTAINED)
-    parts = [f"{broke} of {tried} models could not sustain the scenario."] * bool(broke)
+        what = "ran to the end of the plan" if kind == "plan" else "sustained the scenario"
+        return f"All {tried} models {what}."
+    broke = sum(count for reason, count in forecast.failed.items() if reason in UNSUSTAINED)
+    parts = [f"{broke} of {tried} models could not sustain the {kind}."] * bool(broke)
+    if broke and kind == "plan":
+        parts.append("Each counts as 0 MW from when it broke down; cooling is that of the rest.")
     if others := tried - survivors - broke:
         parts.append(f"{others} of {tried} did not finish for reasons that say nothing about it.")
+        parts += [STEP_LIMIT_MEND] * (Reason.STEP_LIMIT in forecast.failed)
+    if kind == "plan":
+        return " ".join(parts + ["They are left out."] * bool(others))
     if not survivors:
         return " ".join([*parts, "None is left to give percentiles."])
     parts.append(f"The percentiles rest on the {survivors} that survived, and on no others")

@@ -91,11 +91,18 @@ def _write_forecasts(group: Any, study: Study) -> None:
         dimensions = (f"{name}_well", f"{name}_time")
         _put(group, dimensions[0], dimensions[:1], wells)
         _put(group, dimensions[1], dimensions[1:], times, "s")
-        found = {curve.quantity for curve in forecast.curves}
-        for quantity, known in study.observations.quantities.items():
-            if quantity not in found and known.forecast != "always":
-                continue
+        for quantity, totals in forecast.field.items():
+            place = (f"{name}_field_{quantity}", (*_DRAWS, dimensions[1]))
+            _put(group, *place, totals[None, members], study.unit(quantity))
+        always = [key for key, q in study.observations.quantities.items() if q.forecast == "always"]
+        for quantity in dict.fromkeys([*always, *(curve.quantity for curve in forecast.curves)]):
             values = np.full((1, len(members), len(wells), len(times)), np.nan)
             for curve in (curve for curve in forecast.curves if curve.quantity == quantity):
                 values[0, :, wells.index(curve.well)] = curve.values[members]
-            _put(group, f"{name}_{file_name(quantity)}", (*_DRAWS, *dimensions), values, known.unit)
+            _put(
+                group,
+                f"{name}_{file_name(quantity)}",
+                (*_DRAWS, *dimensions),
+                values,
+                study.unit(quantity),
+            )

@@ -18,7 +18,7 @@ from typing import Any
 import jinja2
 
 from orchestrator import __version__
-from orchestrator.results import tables
+from orchestrator.results import plans, tables
 from orchestrator.results.findings import APPROXIMATION, find_warnings, survival
 from orchestrator.results.run import Run
 from orchestrator.results.spread import CONVENTION
@@ -139,8 +139,12 @@ def _forecasts(study: Study) -> Iterator[Section]:
     for forecast, summary, step in study.forecasts:
         finished.add(step["name"])
         start = "its natural state" if step["from"] == "natural_state" else "the end of production"
-        text = f"Each model runs the scenario from {start}. {survival(summary)}"
+        text = f"Each model starts from {start}. {survival(forecast)}"
         section = Section(f"Forecast: {forecast.name}", [text, CONVENTION, *summary["warnings"]])
+        if plans.is_plan(forecast):
+            against = plans.compared(study.run, forecast.name)
+            section.paragraphs[:2] = [plans.headline(forecast), plans.RESERVES, text, *against]
+            section.tables["The answer"] = plans.answer(forecast)
         if forecast.failed:
             failures = tables.forecast_failures(summary)
             headings = {"particle": "Particle", "reason": "Cause", "well": "Well", "day": "Day"}

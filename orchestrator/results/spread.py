@@ -7,7 +7,8 @@ import numpy as np
 
 CONVENTION = (
     "P10, P50 and P90 are the values that 10, 50 and 90 % of the particles lie below, so P10 is "
-    "the low value. (Reserves reports count the other way, and call the low value P90.)"
+    "the low value. (Reserves reports count the other way, and call the low value P90. So "
+    'does the answer to a plan, which marks it "low".)'
 )
 STATISTICS = ("mean", "std", "p10", "p50", "p90")
 _LEVELS = np.array([0.025, 0.1, 0.5, 0.9, 0.975])

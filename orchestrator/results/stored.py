@@ -133,7 +133,7 @@ class Iteration:
 
 
 class Forecast:
-    """A scenario, simulated for each successful particle of the last ensemble."""
+    """A plan or a scenario, simulated for each successful particle of the last ensemble."""
 
     def __init__(self, batch: Batch, summary: Summary, particle_count: int) -> None:
         self._batch = batch
@@ -151,6 +151,25 @@ class Forecast:
     @cached_property
     def curves(self) -> list[WellCurve]:
         return read_curves(self._batch)
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """(T,) s. A plan's count from its start."""
+        if "times" in result_names(self._batch):
+            return read_result(self._batch, "times")
+        return self.curves[0].axis if self.curves else np.zeros(0)
+
+    @cached_property
+    def field(self) -> Mapping[str, np.ndarray]:
+        """(J, T) totals: "rate", kg/s produced, and for a plan "power" (W), "steam" and more.
+
+        A particle that cannot sustain a plan has zeros from then on. Other failures are NaN.
+        """
+        if "times" in result_names(self._batch):
+            names = result_names(self._batch, "field")
+            return {name: read_result(self._batch, f"field/{name}") for name in names}
+        rates = [curve.values for curve in self.curves if curve.quantity == "rate"]
+        return {"rate": np.sum(rates, axis=0)} if rates else {}
 
 
 class StoredRun:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.planning.case import describe
 from orchestrator.priors import About
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.results.spread import Spread
@@ -111,7 +112,7 @@ class Study:
         return self.sides[-1]
 
     def unit(self, quantity: str) -> str:
-        return self.observations.quantities[quantity].unit
+        return describe(quantity, self.observations.quantities)[0]
 
     def stored(self, *places: str) -> dict[str, About]:
         """The named values that lie on any of `places`."""

@@ -7,6 +7,7 @@ from typing import Any, Final
 import numpy as np
 
 from orchestrator.planning.forecast import UNSUSTAINED, file_name
+from orchestrator.results import plans
 from orchestrator.results.spread import STATISTICS, Spread
 from orchestrator.results.stored import Forecast
 from orchestrator.results.study import Study
@@ -23,6 +24,11 @@ def plan_tables(study: Study) -> dict[str, Callable[[], Table]]:
         name = file_name(forecast.name)
         tables[f"forecast-{name}"] = partial(forecast_histories, study, forecast, summary)
         tables[f"forecast-{name}.failures"] = partial(forecast_failures, summary)
+        if plans.is_plan(forecast):
+            tables[f"forecast-{name}.answer"] = partial(plans.answer, forecast)
+            tables[f"forecast-{name}.field"] = partial(plans.field_histories, forecast)
+    if sum(map(plans.is_plan, study.run.forecasts.values())) > 1:
+        tables["plans-compared"] = partial(plans.comparisons, study.run)
     return tables
 
 

@@ -39,11 +39,20 @@ class Activity(TypedDict, total=False):
 Request = TypedDict("Request", {"name": str, "from": str, "fingerprint": str}, total=False)
 
 
+class Terms(TypedDict):
+    """What a plan's answer is measured against."""
+
+    target: float | None  # W
+    make_up: list[str]  # the wells, in order
+    first_day: str | None
+
+
 class Step(Request, total=False):
     """step.json: what a batch is to simulate and, for an iteration, the update that led to it."""
 
     count: Required[int]
     checksum: int  # of the particles
+    plan: Terms | None
     t: float
     alpha: float | None
     inflation: float | None

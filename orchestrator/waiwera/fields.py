@@ -6,7 +6,10 @@ from typing import Any
 from orchestrator.waiwera.model import Model, as_list, lookup
 from orchestrator.waiwera.sources import is_isothermal
 
-_DEFAULTS = {"source": ("natural_cell_index", "component", "rate", "enthalpy")}
+_DEFAULTS = {
+    "source": ("natural_cell_index", "component", "rate", "enthalpy"),
+    "network_group": ("rate", "enthalpy"),
+}
 
 
 def with_fields(model: Model, wanted: Mapping[str, Iterable[str]]) -> dict[str, Any]:

@@ -99,6 +99,11 @@ class Output:
         """(T, S), for a name such as "source_enthalpy"."""
         return self._history(f"source_fields/{name}")[()][:, self._source_index]
 
+    def group_field(self, name: str) -> np.ndarray:
+        """(T, groups), for a name such as "network_group_rate"."""
+        index = self._dataset("network_group_index")[()].ravel()
+        return self._history(f"source_fields/{name}")[()][:, index]
+
     @cached_property
     def source_cells(self) -> np.ndarray | None:
         """(S,) the cell of each source; None if the file omits it, as Waiwera 1.3 does."""

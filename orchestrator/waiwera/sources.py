@@ -13,6 +13,12 @@ DEFAULT_REFERENCE_PRESSURE = 1e5
 DEFAULT_SEPARATOR_PRESSURE = 0.55e6
 PRESSURE_CONTROLS = ("recharge", "injectivity", "deliverability")
 
+SOURCE_KEYS = (
+    *("name", "cell", "cells", "zones", "component", "production_component", "rate", "enthalpy"),
+    *("tracer", "interpolation", "averaging", "separator", "limiter", "direction", "factor"),
+    *PRESSURE_CONTROLS,
+)
+
 # The balances of each equation of state. A source's "component" counts them from 1.
 COMPONENTS = {
     "w": ("water",),
@@ -35,6 +41,13 @@ def eos_name(model: Model) -> str:
 def components(model: Model) -> tuple[str, ...]:
     """The names of the model's balances. Waiwera runs an unknown equation of state as "we"."""
     return COMPONENTS.get(eos_name(model).rstrip(), COMPONENTS["we"])
+
+
+def formulation(model: Model) -> str:
+    """The model's properties of water: "ifc67", or Waiwera's default, "iapws"."""
+    given = model.get("thermodynamics")
+    name = given if isinstance(given, str) else lookup(given or {}, "name")
+    return "ifc67" if str(name).lower().rstrip() == "ifc67" else "iapws"
 
 
 def is_isothermal(model: Model) -> bool:

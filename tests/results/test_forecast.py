@@ -95,7 +95,8 @@ def test_the_same_command_resumes_and_runs_only_what_is_missing(copied):
 
 @pytest.mark.slow
 def test_an_edited_scenario_needs_a_new_name_once_anything_has_succeeded(copied, capsys):
-    assert not forecast(copied, "-40").forecasts["more"].succeeded.any()
+    with pytest.raises(RunStopped, match="No model came to the end"):
+        forecast(copied, "-40")
     assert "None is left to give percentiles" in capsys.readouterr().out
     results.export(copied.run_folder)
     assert forecast(copied).forecasts["more"].succeeded.all()

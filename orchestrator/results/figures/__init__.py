@@ -2,7 +2,7 @@
 
 from itertools import chain
 
-from orchestrator.results.figures import cells, columns, numbers, overview, wells
+from orchestrator.results.figures import cells, columns, numbers, overview, plans, wells
 from orchestrator.results.figures.canvas import Plan
 from orchestrator.results.study import Study
 from orchestrator.results.views import choose_views
@@ -16,6 +16,7 @@ def plan_figures(study: Study) -> dict[str, Plan]:
     return dict(
         chain(
             overview.overview_plans(study, views),
+            plans.answer_plans(study),
             wells.well_plans(study),
             wells.forecast_plans(study),
             cells.permeability_plans(study, views),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from orchestrator.planning.case import describe
 from orchestrator.planning.forecast import file_name
 from orchestrator.results.figures.canvas import (
     COLOURS,
@@ -21,6 +22,7 @@ from orchestrator.results.figures.canvas import (
     name_axes,
     shortened,
 )
+from orchestrator.results.plans import is_plan
 from orchestrator.results.spread import Spread
 from orchestrator.results.stored import WellCurve
 from orchestrator.results.study import Study
@@ -184,7 +186,8 @@ def _place(study: Study, curve: WellCurve) -> str:
         return "natural state" if curve.time is None else f"day {curve.time / DAY:,.6g}"
     if curve.elevation is not None:
         return f"at {curve.elevation:,.0f} m"
-    quantity = study.observations.quantities[curve.quantity]
+    if (quantity := study.observations.quantities.get(curve.quantity)) is None:
+        return "flow"
     return "surface" if quantity.over_area else "flow" if quantity.of_well else "feed zone"
 
 
@@ -206,8 +209,13 @@ def forecast_section(name: str) -> str:
 def forecast_plans(study: Study) -> Iterator[tuple[str, Plan]]:
     for forecast, summary, _ in study.forecasts:
         note = f"P10, P50, P90 of {summary['succeeded']} survivors of {len(summary['particles'])}"
+        if is_plan(forecast):
+            note = "The median and the central 80 % of the models"
         for well, numbers in _by_well(forecast.curves).items():
-            draw = partial(_forecast, study, [forecast.curves[number] for number in numbers], note)
+            curves = [forecast.curves[number] for number in numbers]
+            if is_plan(forecast) and all(curve.quantity != "rate" for curve in curves):
+                continue  # an idle well, which the exports have
+            draw = partial(_forecast, study, curves, note)
             name = f"forecast-{file_name(forecast.name)}.{file_name(well)}"
             yield name, Plan(forecast_section(forecast.name), well, "", draw)
 
@@ -215,9 +223,12 @@ def forecast_plans(study: Study) -> Iterator[tuple[str, Plan]]:
 def _forecast(study: Study, curves: list[WellCurve], note: str) -> Sheet:
     sheet, panels = grid(len(curves), 3)
     quantities = study.observations.quantities
-    in_order = sorted(curves, key=lambda curve: list(quantities).index(curve.quantity))
+    in_order = sorted(curves, key=lambda curve: [*quantities, curve.quantity].index(curve.quantity))
     for axes, curve in zip(panels, in_order, strict=True):
-        (label, size), (across, step) = quantities[curve.quantity].shown, _time_axis(curve.axis)
+        (_, label, size), (across, step) = (
+            describe(curve.quantity, quantities),
+            _time_axis(curve.axis),
+        )
         handle = band(axes, curve.axis / step, Spread.of(curve.values / size), POSTERIOR)
         axes.set_title(_title(study, curve))
         name_axes(axes, across, label)

@@ -1,0 +1,72 @@
+"""What a forecast needs of a plan or a scenario."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from orchestrator.observe.quantities import QUANTITIES
+from orchestrator.observe.quantity import Quantity
+from orchestrator.priors import Values
+from orchestrator.store.records import Terms
+from orchestrator.waiwera.model import Model
+from orchestrator.waiwera.output import Output
+
+TARGET_MET = 0.999  # a plan's power meets its target from this share of it
+_SLACK = 1e-6  # of the forecast's length
+# Beyond the quantities that can be observed: the unit, a figure's label, and the unit's size in it.
+_OTHERS = {
+    "power": ("W", "Power (MW)", 1e6),
+    "steam": ("kg/s", "Steam (kg/s)", 1.0),
+    "injection": ("kg/s", "Injection (kg/s)", 1.0),
+    "make_up": ("", "Make-up wells", 1.0),
+    "steam_rate": ("kg/s", "Steam (kg/s)", 1.0),
+    "water_rate": ("kg/s", "Brine (kg/s)", 1.0),
+    "steam_fraction": ("", "Steam fraction", 1.0),
+    "steam_enthalpy": ("J/kg", "Steam enthalpy (kJ/kg)", 1e3),
+    "water_enthalpy": ("J/kg", "Brine enthalpy (kJ/kg)", 1e3),
+}
+
+
+def describe(quantity: str, known: Mapping[str, Quantity] = QUANTITIES) -> tuple[str, str, float]:
+    """The unit of a forecast's quantity, its label in a figure, and the size of the unit there."""
+    if quantity in known:
+        return known[quantity].unit, *known[quantity].shown
+    return _OTHERS[quantity]
+
+
+@dataclass
+class Histories:
+    """What one particle's simulation gave. Each array is (T,), at the case's times."""
+
+    wells: dict[tuple[str, str], np.ndarray]  # by well and quantity
+    totals: dict[str, np.ndarray]  # of the field, by quantity
+    notes: list[str] = field(default_factory=list)
+
+
+class Case(Protocol):
+    """One way of running the field, ready to be simulated for any particle."""
+
+    name: str
+    fingerprint: str  # the same for two files that mean the same
+    times: np.ndarray  # (T,) s
+    changes: list[str]  # lines that say which wells start, go on and stop
+    warnings: list[str]
+    feed_zones: dict[int, str]  # the well of each cell
+    terms: Terms | None  # of a plan, for which a particle that breaks down is a shortfall
+
+    def freeze(self, folder: Path) -> None:
+        """Keep a copy of its files."""
+
+    def render(self, values: Values, start_file: Path) -> dict[str, Any]:
+        """The Waiwera input of a particle with these values, that starts from this output."""
+
+    def read(self, output: Output, model: Model, until: float | None = None) -> Histories:
+        """`until` is how many s the simulation lasted, if it broke down."""
+
+
+def steps_at(outputs: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The output that ends the step in which each time lies; len(outputs) past the last."""
+    return np.searchsorted(outputs, times - _SLACK * np.ptp(times))

@@ -1,0 +1,72 @@
+"""The figures of a plan: its megawatts over time, and the flows behind them."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from orchestrator.planning.case import describe
+from orchestrator.planning.forecast import file_name
+from orchestrator.results import plans
+from orchestrator.results.figures.canvas import POSTERIOR, TRUTH, Plan, Sheet, grid, name_axes
+from orchestrator.results.stored import Forecast
+from orchestrator.results.study import Study
+from orchestrator.tables.units import YEAR
+
+_MOST_LINES = 100
+
+
+def answer_plans(study: Study) -> Iterator[tuple[str, Plan]]:
+    for forecast in filter(plans.is_plan, study.run.forecasts.values()):
+        name, section = f"plan-{file_name(forecast.name)}", f"Forecast: {forecast.name}"
+        caption = "A model that cannot sustain the plan counts as 0 MW from then on."
+        yield name, Plan(section, "Power", caption, partial(_power, forecast))
+        yield f"{name}.flows", Plan(section, "The field's flows", "", partial(_flows, forecast))
+
+
+def _power(forecast: Forecast) -> Sheet:
+    sheet, (axes,) = grid(1, 1, width=6.4, height=3.2)
+    key = _draw(axes, forecast, "power")
+    power = forecast.field["power"][plans.counted_particles(forecast)] / 1e6
+    lines = axes.plot(
+        _years(forecast)[1], power[:_MOST_LINES].T, color="0.35", lw=0.4, alpha=0.3, zorder=0
+    )
+    key[f"Each of {len(lines)} models"] = lines[0]
+    if target := (forecast._step["plan"] or {"target": None})["target"]:
+        key["Target"] = axes.axhline(target / 1e6, color=TRUTH, ls="--", lw=1.1)
+    axes.set_ylim(0, 1.1 * max(power.max(), (target or 0) / 1e6, 1e-3))
+    sheet.key(key)
+    return sheet
+
+
+def _flows(forecast: Forecast) -> Sheet:
+    names = [n for n in ("steam", "rate", "injection", "make_up") if n in forecast.field]
+    names = [name for name in names if name != "injection" or np.nanmax(forecast.field[name]) > 0]
+    sheet, panels = grid(len(names), 2 if len(names) == 4 else 3)
+    for axes, name in zip(panels, names, strict=True):
+        key = _draw(axes, forecast, name)
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+    sheet.key(key)
+    return sheet
+
+
+def _draw(axes: Axes, forecast: Forecast, name: str) -> dict[str, object]:
+    values, (_, label, size) = forecast.field[name], describe(name)
+    low, middle, high = plans.ranges(
+        values[np.isfinite(values).all(axis=1)] / size, name == "make_up"
+    )
+    across, years = _years(forecast)
+    shade = axes.fill_between(years, low, high, color=POSTERIOR, alpha=0.28, linewidth=0)
+    (line,) = axes.plot(years, middle, color=POSTERIOR, linewidth=1.8)
+    axes.set_xlim(years[0], years[-1])
+    name_axes(axes, across, "Production (kg/s)" if name == "rate" else label)
+    return {"P50": line, "P90 (low) to P10 (high)": shade}
+
+
+def _years(forecast: Forecast) -> tuple[str, np.ndarray]:
+    if not (text := (forecast._step["plan"] or {"first_day": None})["first_day"]):
+        return "Years from the start", forecast.times / YEAR
+    day = date.fromisoformat(text)
+    return "Year", day.year + (day.timetuple().tm_yday - 1) / 365.25 + forecast.times / YEAR

@@ -1,0 +1,209 @@
+"""Plans, against a flash worked from the IAPWS tables of another library, and against Waiwera."""
+
+import json
+
+import iapws
+import netCDF4
+import numpy as np
+import pytest
+from fault_cases import start
+
+from orchestrator import InputError, open_run
+from orchestrator.cli import results
+from orchestrator.inputs import validate
+from orchestrator.planning.forecast import load_case
+from orchestrator.planning.plan_file import PlantSettings
+from orchestrator.planning.plant import Plant
+from orchestrator.problem.simulating import simulated
+from orchestrator.results import plans
+from orchestrator.results.report import write_report
+
+CASE = "forecasts/producer-shut-in"
+YEAR = 365.25 * 86400
+PLANT = 'years = 10\n%s\n[plant]\nseparator_pressure = "1.2 bara"\nsteam_per_megawatt = "2 kg/s"\n'
+HEAD = PLANT % ""
+P1 = '[wells.P1]\nrate = "1 kg/s"\n'
+MAKE_UP = (
+    (PLANT % "start = 2030-01-01")
+    + """
+target = "TARGET"
+binary = {outlet_temperature = "70 degC", efficiency = "8 %"}
+[wells.P1]
+cutoff_pressure = "40 bara"
+[wells.M1]
+x = 750
+y = 250
+z = 0
+feed_interval = ["450 m", "750 m"]
+rate = "2 kg/s"
+cutoff_pressure = "45 bara"
+make_up = true
+[wells.M2]
+x = 1250
+y = 250
+feed_elevation = -700
+rate = "1 kg/s"
+make_up = true
+from = 2033-01-01
+[wells.I1]
+x = 250
+y = 250
+feed_elevation = -700
+[reinjection]
+share = "60 %"
+temperature = "60 degC"
+wells = "I1"
+"""
+)
+
+
+def flash(enthalpy, bars):
+    """The steam fraction, and the brine's enthalpy."""
+    liquid, steam = (1e3 * iapws.IAPWS97(P=bars / 10, x=x).h for x in (0, 1))
+    return np.clip((enthalpy - liquid) / (steam - liquid), 0, 1), np.minimum(enthalpy, liquid)
+
+
+def water(celsius):
+    return 1e3 * iapws.IAPWS97(T=celsius + 273.15, x=0).h
+
+
+def curves(forecast):
+    return {(curve.well, curve.quantity): curve.values for curve in forecast.curves}
+
+
+@pytest.fixture(scope="module")
+def problem(tmp_path_factory):
+    recharge = {"cell": 8, "recharge": {"pressure": "initial", "coefficient": 1e-6}}
+    wells = [
+        {"name": "P1", "cells": [6, 9], "rate": [[0, -1], [1e8, -0.5]], "interpolation": "step"},
+        {"name": "OLD", "cell": 7, "rate": [[0, -1], [1e8, 0]], "interpolation": "step"},
+        {"name": "D1", "cell": 11, "rate": -0.5, "deliverability": {"pressure": 3e6}},
+        {"name": "INJ", "cell": 3, "rate": 0.4, "enthalpy": 2e5},
+    ]
+    upflow = {"name": "upflow", "cell": 10, "rate": 5, "enthalpy": 1e6}
+    changes = {"pr": {"source": [upflow, recharge, *wells]}, "ns": {"source": [upflow]}}
+    return start(tmp_path_factory.mktemp("field"), CASE, **changes)
+
+
+def plan_of(problem, folder, text):
+    (file := folder / "plan.toml").write_text(text)
+    return load_case(problem, str(file), "production")
+
+
+def test_two_flashes_and_a_binary_unit_agree_with_a_calculation_by_hand():
+    keys = {
+        "separator_pressure": "5 barg",
+        "steam_per_megawatt": "7.2 t/MWh",
+        "second_flash": {"separator_pressure": "0.15 MPa", "steam_per_megawatt": "3 kg/s/MW"},
+        "binary": {"outlet_temperature": "176 degF", "efficiency": "9 %"},
+    }
+    plant = Plant(validate(PlantSettings, keys, ""), "iapws")
+    enthalpy = np.array([2e5, 4e5, 6e5, 1.1e6, 2e6, 2.9e6])
+    first, brine = flash(enthalpy, 6.01325)
+    second, brine = flash(brine, 1.5)
+    second = second * (1 - first)
+    binary = 0.09 * (1 - first - second) * np.maximum(brine - water(80), 0)
+    steam, power = plant.yields(enthalpy)
+    np.testing.assert_allclose(steam, first + second, rtol=1e-7)
+    np.testing.assert_allclose(power, 1e6 * (first / 2 + second / 3) + binary, rtol=1e-7)
+
+    # What Waiwera's limiter sees is the power, in the first turbine's steam.
+    high, low = np.array(plant.equivalent_pressures()) / 1e5
+    first, brine = flash(enthalpy[3:], high)
+    np.testing.assert_allclose(first + (1 - first) * flash(brine, low)[0], 2e-6 * power[3:], 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEAD.replace("bara", "bar") + P1, "plant.separator_pressure: .* gauge or absolute"),
+        (HEAD.replace("1.2 bara", "1,2 bara") + P1, "decimals with a point"),
+        (HEAD.replace('"2 kg/s"', "2") + P1, "steam_per_megawatt: expected a number and its unit"),
+        (HEAD.replace("2 kg/s", "2 t/h") + P1, "expected 1 kg/s to 20 kg/s"),
+        (HEAD + P1.replace('"1 kg/s"', '"-1 kg/s"'), "wells.P1.rate: expected 0"),
+        (HEAD + P1.replace("kg/s", "l/s"), "is a volume"),
+        (HEAD + P1.replace("P1", "p1"), 'no well "p1". Did you mean "P1"'),
+        (HEAD + P1 + "make_up = true", "add target"),
+        (HEAD + P1 + "from = 2031-01-01", "wells.P1: .* first day is not known"),
+        (HEAD + P1 + "from = 5", "5 is no year"),
+        (HEAD + P1 + 'from = "12 years"', "no time to flow"),
+        (
+            HEAD + P1 + 'feed_depth = "5 km"',
+            r"wells.P1: its feed at \(250, 250, -5000\) is outside",
+        ),
+        (HEAD + P1 + 'block = "AB 12"', "no named blocks"),
+        (HEAD + P1 + "x = 1\ny = 1\nfeed_elevation = -9", "drilled already"),
+        (HEAD + '[wells.N]\nrate = "1 kg/s"\nx = 1\ny = 1\nfeed_depth = 9', "wellhead's z"),
+        (HEAD + '[wells.OLD]\ncutoff_pressure = "9 bara"', "no last flow"),
+        (HEAD + "[wells.INJ]", "no well produces"),
+        (HEAD + P1 + '[reinjection]\nshare = 80\ntemperature = 90\nwells = "INJ"', "0 % to 100 %"),
+        (HEAD + P1 + '[reinjection]\nshare = 1\ntemperature = 90\nwells = "P1"', "only its place"),
+    ],
+)
+def test_a_plan_that_could_be_misread_is_refused(problem, tmp_path, text, message):
+    with pytest.raises(InputError, match=f"plan.toml.*{message}"):
+        plan_of(problem, tmp_path, text)
+
+
+def test_wells_that_a_plan_leaves_out_stop_with_a_warning(problem, tmp_path):
+    plan = plan_of(problem, tmp_path, HEAD + P1)
+    assert plan.changes == ["Go on: P1 (1 kg/s)", "Stop: D1, INJ"]
+    assert plan.warnings[0].startswith("D1, INJ are shut in")
+    assert plan_of(problem, tmp_path, PLANT % 'other_wells = "stop"' + P1).warnings == []
+
+
+def test_a_plan_that_changes_nothing_goes_on_as_a_longer_history_would(problem, tmp_path):
+    """Recharge keeps its pressure from before the history, and D1 its productivity."""
+    from orchestrator.simulator import simulate
+    from orchestrator.waiwera import run_control
+    from orchestrator.waiwera.output import open_output
+
+    def last_rates(model, start_file):
+        model = run_control.with_files(model, str(problem.mesh_file), False)
+        model = run_control.starting_from(model, str(start_file), False)
+        (tmp_path / "a.json").write_text(json.dumps(model))
+        simulate(tmp_path / "a.json")
+        with open_output(tmp_path / "a.h5") as output:
+            return output.source_field("source_rate")[-1]
+
+    plan = plan_of(problem, tmp_path, PLANT % 'other_wells = "continue"')
+    white = np.zeros(problem.prior.size)
+    with simulated(problem, white) as files:
+        model = plan.render(problem.values(white), files.output("production"))
+        planned = last_rates(model, files.output("production"))
+        longer = problem.render("production", problem.centre)
+        longer["time"] |= {"stop": model["time"]["stop"]}
+        whole = last_rates(longer, files.output("natural_state"))
+    assert whole[1] > 0.01
+    assert -0.499 < whole[5] < 0
+    np.testing.assert_allclose(planned, np.delete(whole, 4), rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_the_smallest_plan_gives_the_power_of_a_flash_by_hand(forecast, tmp_path, capsys):
+    made = forecast("forecasts/step-limit", "plan.toml", HEAD + '[wells.W1]\nrate = "7.2 t/h"')
+    steam = 2 * flash(curves(made)["W1", "enthalpy"], 1.2)[0]
+    assert steam.min() > 0.01
+    assert made.times[[0, -1]].tolist() == [0, 10 * YEAR]
+    np.testing.assert_allclose(made.field["rate"], 2)
+    np.testing.assert_allclose(made.field["steam"], steam, rtol=1e-6)
+    np.testing.assert_allclose(made.field["power"], 1e6 * steam / 2, rtol=1e-6)
+    assert "P90 is the low value" in capsys.readouterr().out
+
+    later = HEAD + '[wells.W1]\nrate = "2 kg/s"\nfrom = "5 years"'
+    assert (forecast("", "later.toml", later).field["rate"][:, [50, 51]] == [0, 2]).all()
+    assert (
+        '"later" gives more energy than "plan" is 0 %, and less, 100 %' in capsys.readouterr().out
+    )
+
+    results.export(tmp_path / "run")
+    run = open_run(tmp_path / "run")
+    table = run.tables["forecast-plan.field"]
+    last = len(made.times) * (table["quantity"].index("power") // len(made.times) + 1) - 1
+    assert table["P90_low"][last] == pytest.approx(np.quantile(made.field["power"][:, -1], 0.1))
+    with netCDF4.Dataset(tmp_path / "run" / "exports" / "ensemble.nc") as file:
+        stored = file["predictions/forecast_plan_field_power"][0]
+        np.testing.assert_array_equal(np.asarray(stored), made.field["power"])
+    page = write_report(run).read_text(encoding="utf-8")
+    assert "figure-plan-later" in page
+    assert plans.headline(made) in page
