@@ -56,6 +56,8 @@ def _print_problem(found: dict[str, Any]) -> None:
         for row in found["observations"]
     )
     print(f"Data: {', '.join(f'{count:,} {kind}' for kind, count in kinds.items()) or 'none'}.")
+    if found["observations"]:
+        print("Method: --method {method} suits this problem. {reason}".format_map(found["advice"]))
     for warning in found["warnings"]:
         print(f"Warning: {warning}")
 

@@ -63,6 +63,9 @@ def _status_lines(run: Path, status: dict[str, Any]) -> list[str]:
     lines.append("")
     for *cells, failed in table if batches else ():
         lines.append("  ".join([*map(str.rjust, cells, widths), failed]).rstrip())
+    if status["note"]:
+        lines += ["", f"Latest update: {status['note']}."]
+    lines += [f"Warning: {warning}" for warning in status["warnings"]]
     if pending := status["pending_reasons"]:
         lines += ["", f"Pending in Slurm: {_counted(pending)}"]
     running = [

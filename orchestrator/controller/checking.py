@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.controller.evidence import misses
 from orchestrator.controller.single import SingleRun, simulate_once
 from orchestrator.jobs.profile import Profile
+from orchestrator.methods.advice import advise, is_smooth
 from orchestrator.problem import Problem
 
 # The paper's studies took 4 to 7 updates.
@@ -23,6 +25,10 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         "stages": list(problem.stages),
         "parameters": problem.prior.size,
         "particles": problem.eki.particles,
+        "advice": advise(
+            *(problem.prior.size, int(rows.fitted.sum())),
+            *(is_smooth(problem.prior.transform, problem.prior.size), problem.why_no_jacobian()),
+        ),
         "wells": list(problem.wells),
         "areas": {name: area.size for name, area in problem.areas.items()},
         "tables": rows.tables,
@@ -63,7 +69,7 @@ def run_base_model(problem: Problem, profile: Profile) -> dict[str, Any]:
 
 def _misfit_by_well(problem: Problem, single: SingleRun) -> list[dict[str, Any]]:
     rows = problem.observations
-    residuals = (single.prediction.data - rows.value) / rows.std
+    residuals = misses(rows, single.prediction.data)
     usable = rows.fitted & np.isfinite(residuals)
     return [
         {"well": well, "data": int(chosen.sum()), "misfit": float(np.mean(residuals[chosen] ** 2))}

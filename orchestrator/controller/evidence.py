@@ -8,6 +8,7 @@ import numpy as np
 from orchestrator.eki.noise import as_block_noise
 from orchestrator.errors import InputError, suggest
 from orchestrator.methods.data import SIDES, Data
+from orchestrator.observe import Observations
 from orchestrator.problem import FunctionProblem, Problem
 
 AnyProblem = Problem | FunctionProblem
@@ -46,6 +47,13 @@ def fitted_data(problem: AnyProblem, is_new: np.ndarray | None = None) -> Data:
     groups = _groups(problem.eki.estimate_errors, names, wells)
     sides = np.array([SIDES[bound] for bound in bounds])
     return Data(values, noise, sides, groups, fitted[fitted] if is_new is None else is_new)
+
+
+def misses(rows: Observations, predictions: np.ndarray) -> np.ndarray:
+    """Predictions (..., d) of every row less its value, in stated errors; 0 if a bound holds."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        found = (predictions - rows.value) / rows.std
+        return np.where(found * [SIDES[bound] for bound in rows.bound] > 0, 0.0, found)
 
 
 def _groups(wanted: bool | list[str], quantities: np.ndarray, wells: np.ndarray) -> np.ndarray:

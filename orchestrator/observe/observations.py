@@ -126,6 +126,8 @@ def outside_prior(observations: Observations, predictions: np.ndarray) -> list[s
     above = observations.value - 2 * observations.std > succeeded.max(axis=0)
     below = observations.value + 2 * observations.std < succeeded.min(axis=0)
     above, below = above & (observations.bound != "upper"), below & (observations.bound != "lower")
+    above &= observations.bound != "upper"
+    below &= observations.bound != "lower"
     lines = []
     for well in dict.fromkeys(observations.well[observations.fitted & (above | below)]):
         own = observations.fitted & (observations.well == well)

@@ -12,6 +12,7 @@ from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.results import tables
 from orchestrator.results.plans import is_plan
+from orchestrator.results.spread import Spread
 from orchestrator.results.stored import Forecast
 from orchestrator.results.study import Study
 from orchestrator.store.files import read_json_if_whole
@@ -28,11 +29,7 @@ _LOW_COVERAGE = 0.8
 _MANY_FAILURES = 0.2
 _FAILURE_CHANCE = 0.01  # of naming any parameter when none goes with failure
 
-APPROXIMATION = (
-    "Ensemble Kalman inversion only approximates the posterior. It is exact only for a linear "
-    "model and a very large ensemble, so it can understate the uncertainty and miss a second "
-    "explanation of the same data. The ranges here leave out any error in the model's design."
-)
+APPROXIMATION = "The ranges here leave out any error in the model's design."
 
 
 @dataclass(frozen=True)
@@ -47,8 +44,13 @@ def find_warnings(study: Study) -> list[Finding]:
         return []
     checks = [_outside_prior, _many_failures, _goes_with_failure, _cold_starts, _clock, _forecasts]
     if study.last.key == "posterior":
-        checks = [_poor_fit, _collapse, _at_bounds, _low_coverage, *checks]
+        checks = [_of_the_method, _poor_fit, _collapse, _at_bounds, _low_coverage, *checks]
     return [finding for check in (*checks, _few_particles) for finding in check(study)]
+
+
+def _of_the_method(study: Study) -> Iterator[Finding]:
+    for warning in study.last.iteration.warnings:
+        yield Finding(*warning.partition(": ")[::2])
 
 
 def _poor_fit(study: Study) -> Iterator[Finding]:
@@ -58,7 +60,8 @@ def _poor_fit(study: Study) -> Iterator[Finding]:
         (
             row
             for row in zip(*columns, strict=True)
-            if row[0] > _POOR_MISS and row[0] ** 2 * row[-1] > chdtri(row[-1], _POOR_CHANCE)
+            if (miss := row[0] / study.error_scale(*row[1:3])) > _POOR_MISS
+            and miss**2 * row[-1] > chdtri(row[-1], _POOR_CHANCE)
         ),
         reverse=True,
     )
@@ -86,6 +89,9 @@ def _poor_fit(study: Study) -> Iterator[Finding]:
 
 
 def _collapse(study: Study) -> Iterator[Finding]:
+    """For a run of format 1, which did not measure its own collapse."""
+    if study.run.diagnostics:
+        return
     left = float(np.median(study.last.white_noise[1]))
     # With few unknowns, the data may rightly pin all of them down.
     if left < _COLLAPSED_SPREAD:
@@ -108,8 +114,8 @@ def _few_particles(study: Study) -> Iterator[Finding]:
 
 
 def _at_bounds(study: Study) -> Iterator[Finding]:
-    prior, posterior = study.parameter_spreads
-    has_tails = len(study.sides[0].members) >= _FEW_PARTICLES
+    prior, posterior = Spread.of(study.prior_draws), study.parameter_spreads[-1]
+    has_tails = len(study.prior_draws) >= _FEW_PARTICLES
     items = []
     for at, parameter in enumerate(study.parameters):
         before, median = prior.p50[at], posterior.p50[at]

@@ -18,7 +18,8 @@ from typing import Any
 import jinja2
 
 from orchestrator import __version__
-from orchestrator.results import plans, tables
+from orchestrator.methods import METHODS
+from orchestrator.results import inference, plans, tables
 from orchestrator.results.findings import APPROXIMATION, find_warnings, survival
 from orchestrator.results.run import Run
 from orchestrator.results.spread import CONVENTION
@@ -72,7 +73,7 @@ def write_report(run: Run) -> Path:
         verdict=judge(study, findings, status["state"], status["message"]),
         overview=sections.pop("Verdict").figures,
         findings=findings,
-        approximation=APPROXIMATION,
+        approximation=f"{METHODS[study.problem.eki.method].caveat} {APPROXIMATION}",
         convention=CONVENTION,
         notes=study.problem.warnings,
         sections=[
@@ -127,6 +128,10 @@ def _sections(study: Study, status: dict[str, Any]) -> Iterator[Section]:
         )
         caption = "Miss of each well's data, in stated errors (root mean square; about 1 is ideal)"
         yield Section("Wells", [text], {caption: _fit(study)})
+        if study.run.parent:
+            yield Section(*inference.parent(study))
+        if study.last.key == "posterior":
+            yield Section(*inference.decided(study))
     yield from map(Section, ("Permeability", "Temperature", "Clay cap and upflow", "Other fields"))
     for title, of_rocks in (("Parameters", False), ("Rock types", True)):
         yield Section(title, tables=_parameters(study, of_rocks))
@@ -192,7 +197,7 @@ def _parameters(study: Study, of_rocks: bool) -> dict[str, Table]:
 
 
 def _convergence(study: Study, status: dict[str, Any]) -> Section:
-    section = Section("Convergence")
+    section = Section("Convergence", inference.method(study))
     if study.sides:
         headings = ("Iteration", "t", "alpha", "Misfit", "Succeeded", "Failed", "Core-hours")
         section.tables["Iterations"] = Table(
@@ -235,7 +240,7 @@ def _provenance(study: Study) -> dict[str, Table]:
         "Run begun": f"{about['made']}, with geoeki {about['version']}",
         "Report written": f"{time.strftime('%FT%T%z')}, with geoeki {__version__}, "
         f"Python {platform.python_version()}, {', '.join(libraries)}",
-        "Method": "de Beer et al., Geophys. J. Int. 241 (2025)",
+        "Ensemble Kalman inversion": "de Beer et al., Geophys. J. Int. 241 (2025)",
     }
     return {
         "The run": Table.of_rows(("Item", "Value"), facts.items()),

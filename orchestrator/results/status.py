@@ -7,6 +7,7 @@ from orchestrator.jobs import controller_job
 from orchestrator.store import packing
 from orchestrator.store.attempt import Attempt
 from orchestrator.store.batch import Batch
+from orchestrator.store.records import Step
 from orchestrator.store.run_folder import RunFolder
 from orchestrator.store.tally import deciding_attempts, tally
 from orchestrator.waiwera.log import Log
@@ -48,10 +49,16 @@ def read_status(run: RunFolder) -> dict[str, Any]:
         }
         for index, batch in enumerate(run.iterations())
     ]
+    step = run.iteration(len(iterations) - 1).saved_step if iterations else Step(count=0)
     return {
         "state": state,
         "message": message,
         "problem": run.about()["problem"],
+        "parent": run.about()["parent"]["path"] if "parent" in run.about() else None,
+        "diagnostics": step.get("diagnostics", {}),
+        "error_scales": step.get("error_scales", {}),
+        "note": step.get("note", ""),
+        "warnings": step.get("warnings", []),
         "iterations": iterations,
         "other_batches": [
             {"name": batch.label, **_progress(run, batch, live_jobs)} for batch in others

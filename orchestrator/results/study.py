@@ -1,12 +1,14 @@
 """What figures, tables and warnings share: the first ensemble set beside the last."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from orchestrator.controller.evidence import misses
+from orchestrator.methods import METHODS
 from orchestrator.planning.case import describe
 from orchestrator.priors import About
 from orchestrator.problem.problem import LOG_PERMEABILITY
@@ -14,6 +16,7 @@ from orchestrator.results.spread import Spread
 from orchestrator.results.stored import Iteration, StoredRun
 
 SAMPLES = 4
+_PRIOR_DRAWS = 200
 TEMPERATURE = "natural state temperature"  # no block can have this name
 
 
@@ -29,12 +32,12 @@ class Field:
 class Side:
     """One of the ensembles that are compared."""
 
-    def __init__(self, iteration: Iteration, cell_count: int) -> None:
+    def __init__(self, iteration: Iteration, cell_count: int, has_parent: bool = False) -> None:
         self.iteration = iteration
         self._cell_count = cell_count
         self._fields: dict[str, Field] = {}
         if iteration.index == 0:
-            self.key, self.label = "prior", "Prior"
+            self.key, self.label = "prior", "Parent" if has_parent else "Prior"
         elif iteration.t >= 1:
             self.key, self.label = "posterior", "Posterior"
         else:
@@ -99,8 +102,9 @@ class Study:
         self.mesh = self.problem.mesh
         self.observations = self.problem.observations
         self.truth = self.problem.truth or {}
-        ends = run.iterations[:1] + run.iterations[1:][-1:]
-        self.sides = [Side(iteration, self.mesh.cell_count) for iteration in ends]
+        later = [each for each in run.iterations[1:] if each.succeeded.sum() > 1]
+        ends = run.iterations[:1] + later[-1:]
+        self.sides = [Side(each, self.mesh.cell_count, bool(run.parent)) for each in ends]
         self.summaries = [each._summary for each in run.iterations]
         self.cold_check = self.folder.cold_check.summary() if run.converged else None
         self.forecasts = [
@@ -136,17 +140,36 @@ class Study:
 
     def draws(self, iteration: Iteration) -> np.ndarray:
         """(J, parameters), failed particles included."""
-        return self._numbers(iteration)[:, self._uncertain]
+        return self._numbers(iteration.values, len(iteration.succeeded))[:, self._uncertain]
 
     @cached_property
     def parameter_spreads(self) -> list[Spread]:
-        return [Spread.of(self.draws(side.iteration)[side.members]) for side in self.sides]
+        draws = [self.draws(side.iteration)[side.members] for side in self.sides]
+        return [*map(Spread.of, draws if self.run.parent else [self.prior_draws, *draws[1:]])]
+
+    @property
+    def begins_with_prior(self) -> bool:
+        """Whether iteration 0 is a whole ensemble from the prior."""
+        return not (self.run.parent or METHODS[self.problem.eki.method].needs_jacobian)
+
+    @cached_property
+    def prior_draws(self) -> np.ndarray:
+        """(K, parameters): those of iteration 0, or else fresh ones that are never simulated."""
+        if self.begins_with_prior:
+            return self.draws(self.sides[0].iteration)
+        rng, prior = np.random.default_rng(0), self.problem.prior
+        drawn = (prior.transform(rng.standard_normal(prior.size)) for _ in range(_PRIOR_DRAWS))
+        return np.vstack([self._numbers(values, 1)[:, self._uncertain] for values in drawn])
+
+    def error_scale(self, well: str, quantity: str) -> float:
+        """The estimated errors of these data, as a multiple of those stated."""
+        scales = self.run.error_scales
+        return scales.get(f"{well} {quantity}", scales.get(quantity, 1.0))
 
     def squared_errors(self, side: Side) -> np.ndarray:
         """(d,) the particles' mean squared miss, in units of each row's stated error."""
         predictions = side.iteration.predictions[side.iteration.succeeded]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return (((predictions - self.observations.value) / self.observations.std) ** 2).mean(0)
+        return (misses(self.observations, predictions) ** 2).mean(axis=0)
 
     @cached_property
     def _sources(self) -> dict[str, About]:
@@ -154,11 +177,10 @@ class Study:
         upflows = {n: a for n, a in self.stored("columns").items() if a.role == "upflow"}
         return self.stored("scalar", "list") | upflows
 
-    def _numbers(self, iteration: Iteration) -> np.ndarray:
-        count = len(iteration.succeeded)
+    def _numbers(self, named: Mapping[str, Any], count: int) -> np.ndarray:
         parts = [np.empty((count, 0))]
         for name, about in self._sources.items():
-            values = iteration.values[name].reshape(count, -1)
+            values = np.reshape(named[name], (count, -1))
             parts.append(values.sum(axis=1, keepdims=True) if about.on == "columns" else values)
         return np.hstack(parts)
 
@@ -186,7 +208,8 @@ class Study:
         """Leaves out constants, and a total that a named value gives already."""
         if not self.sides:
             return []
-        prior = self._numbers(self.sides[0].iteration)
+        first = self.sides[0].iteration
+        prior = self._numbers(first.values, len(first.succeeded))
         varies = np.ptp(prior, axis=0) > 1e-12 * np.abs(prior).max(axis=0)
         return [
             at

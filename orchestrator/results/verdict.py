@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from orchestrator.results.findings import Finding
 from orchestrator.results.study import Study
 from orchestrator.results.table import shown
@@ -28,7 +30,7 @@ def judge(study: Study, findings: list[Finding], state: str, message: str) -> Ve
         text = f"No ensemble has been simulated in full, so there is nothing to judge. {message}"
         return Verdict("bad", f"The run {doing}, and has no results yet.", text, {})
     iterations = study.run.iterations
-    first, last = iterations[0], iterations[-1]
+    first, last = iterations[0], study.last.iteration
     before, miss = math.sqrt(first.misfit), math.sqrt(last.misfit)
     text = (
         f"The ensemble's {last.succeeded.sum()} models miss the "
@@ -36,10 +38,19 @@ def judge(study: Study, findings: list[Finding], state: str, message: str) -> Ve
         "(root mean square), where about 1 is ideal."
     )
     if last is not first:
-        text += f" Before calibration they missed by {before:,.1f} times."
+        then = "The parent's models" if study.run.parent else "Before calibration they"
+        text += f" {then} missed by {before:,.1f} times."
+    if scales := study.run.error_scales:
+        rows = study.observations
+        factors = np.array([*map(study.error_scale, rows.well, rows.quantity)])
+        miss = math.sqrt((study.squared_errors(study.last) / factors**2)[rows.fitted].mean())
+        listed = ", ".join(f"{scale:.2g} ({name})" for name, scale in scales.items())
+        text += (
+            f" The errors are estimated at {listed} times those stated, and the ranges use that."
+        )
     if study.last.key != "posterior":
         text += (
-            f" The run has taken in {last.t:.1%} of the data's weight, so its ranges are not the "
+            f" The run has gone {last.t:.1%} of the way, so its ranges are not the "
             f"calibrated ones: do not base a decision on them. The warnings about fit, collapse "
             f"and bounds wait for its end. {message}"
         )
@@ -47,7 +58,10 @@ def judge(study: Study, findings: list[Finding], state: str, message: str) -> Ve
             "bad", f"The calibration is unfinished: the run {doing}.", text, _numbers(study)
         )
     if miss <= _WITHIN_ERRORS:
-        tone, fit = "good", "fit the data about as well as their errors allow"
+        tone, fit = (
+            "good",
+            f"fit the data about as well as their {'estimated ' * bool(scales)}errors allow",
+        )
     elif miss <= _CLOSE:
         tone, fit = "caution", "come close to the data, but not within their errors"
     else:

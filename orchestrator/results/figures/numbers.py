@@ -122,7 +122,7 @@ def _rock_types(study: Study, types: dict[str, list[int]]) -> Sheet:
 
 def convergence_plans(study: Study) -> Iterator[tuple[str, Plan]]:
     caption = (
-        "Each update takes in a share 1/alpha of the data's weight, until t reaches 1. A misfit "
+        "A run ends at t = 1. A Kalman update takes in a share 1/alpha of the data. A misfit "
         "(the particles' mean of 2Φ/d) near 1 means a fit to within the data's errors."
     )
     yield "convergence", Plan("Convergence", "Convergence", caption, partial(_convergence, study))
