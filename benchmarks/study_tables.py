@@ -1,6 +1,6 @@
-"""Prints the rows of the manual's tables of studies, from benchmarks/studies.csv.
+"""Prints the rows of the manual's table of studies, from benchmarks/studies.csv.
 
-A cell lists its runs in the order of their seeds, or else gives their mean.
+A cell gives the mean of its runs.
 """
 
 import csv
@@ -10,6 +10,7 @@ from statistics import mean
 
 Runs = list[dict[str, str]]
 
+GROUPS = {"published-slice": "Slice", "published-fault": "Fault", "synthetic-slice": "Truths"}
 WAYS = {
     "none": "`none`",
     "own": "`own`",
@@ -32,10 +33,6 @@ def numbers(runs: Runs, column: str) -> list[float]:
     return [float(run[column]) for run in runs]
 
 
-def each(runs: Runs, column: str, decimals: int = 0) -> str:
-    return ", ".join(f"{number:.{decimals}f}" for number in numbers(runs, column))
-
-
 def average(runs: Runs, column: str, decimals: int = 0) -> str:
     return f"{mean(numbers(runs, column)):.{decimals}f}"
 
@@ -47,10 +44,10 @@ def cold_checks(runs: Runs) -> str:
 
 def fit(runs: Runs) -> list[str]:
     return [
-        each(runs, "updates"),
+        average(runs, "updates", 1),
         average(runs, "failed_percent", 1),
-        each(runs, "misfit", 1),
-        each(runs, "coverage_percent", 1),
+        average(runs, "misfit", 1),
+        average(runs, "coverage_percent", 1),
     ]
 
 
@@ -58,26 +55,10 @@ def cost(runs: Runs) -> list[str]:
     return [cold_checks(runs), average(runs, "simulator_cpu_seconds")]
 
 
-def second_year(runs: Runs) -> list[str]:
-    return [
-        cell
-        for quantity in ("pressure", "enthalpy")
-        for cell in (
-            each(runs, f"{quantity}_coverage_percent"),
-            average(runs, f"{quantity}_band", 1),
-        )
-    ]
-
-
 def rows() -> Iterator[list[str]]:
-    for group in ("published-slice", "published-fault", "synthetic-slice"):
+    for group, label in GROUPS.items():
         for way, runs in by_way(group):
-            yield [way, *fit(runs), average(runs, "spread_percent"), *cost(runs)]
-    for way, runs in by_way("synthetic-slice"):
-        yield [way, *second_year(runs)]
-    for group in ("fault-small", "volcano-small"):
-        for way, runs in by_way(group):
-            yield [f"`{group}`", way, *fit(runs), *cost(runs)]
+            yield [label, way, *fit(runs), *cost(runs)]
 
 
 if __name__ == "__main__":
