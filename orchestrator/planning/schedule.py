@@ -1,6 +1,7 @@
 """A plan's clock: its dates, the times that it reports, and its time steps."""
 
 import math
+import re
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -9,20 +10,23 @@ import numpy as np
 from orchestrator.planning.plan_file import Dated, amount
 from orchestrator.planning.wells import Window
 from orchestrator.tables import dates
-from orchestrator.tables.numbers import is_number
 from orchestrator.tables.units import YEAR
 from orchestrator.waiwera.model import Model, lookup
 
 MOST_STEPS = 100_000  # in effect no limit: a run that only crawls is ended by the stall watch
+_NUMBER = re.compile(r"[0-9]+\.?[0-9]*")
 _INTERVALS = 100  # about as many as this, and a whole number to the year
 _FIRST_STEPS = np.array([1, 1, 2, 4, 8, 16]) / 16  # of an interval; the last is repeated
 
 
 def calendar_date(text: str) -> datetime:
     """A date, or a year such as 2030. Raises ValueError."""
-    if is_number(text) and not 1800 <= float(text) <= 2200:
+    if _NUMBER.fullmatch(text) and not 1800 <= float(text) <= 2200:
         raise ValueError(f'{text} is no year. Give a date, or a time such as "5 years"')
-    return dates.date_from_number(float(text)) if is_number(text) else dates.parse_date(text, "")
+    try:
+        return dates.parse_date(float(text) if _NUMBER.fullmatch(text) else text, "")
+    except ValueError as fault:
+        raise ValueError(f"{fault}. Write dates like 2030-01-31") from None
 
 
 class Schedule:
@@ -50,7 +54,7 @@ class Schedule:
         return Window(self.clock, self.clock + start, self.clock + min(stop, 2 * end), whole)
 
     def _seconds(self, text: str) -> float:
-        if not (dates.looks_like_date(text) or text.replace(".", "", 1).isdigit()):
+        if not (dates.looks_like_date(text) or _NUMBER.fullmatch(text)):
             return amount(text, "time", "5 years")
         if text in ("0", "0.0"):
             return 0.0
