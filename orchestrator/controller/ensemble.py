@@ -13,8 +13,10 @@ from orchestrator.store.arrays import ResultWriter, value_table
 from orchestrator.store.batch import Batch
 from orchestrator.store.records import Summary
 from orchestrator.store.tally import tally
+from orchestrator.waiwera.model import lookup
 from orchestrator.waiwera.output import Output, OutputError
 from orchestrator.waiwera.run_control import Model
+from orchestrator.waiwera.sources import is_isothermal
 from orchestrator.waiwera.verdict import Failure, Reason
 
 
@@ -80,7 +82,10 @@ class Ensemble:
         if failure := self._implausible(prediction.data):
             return failure
         if self._keeps_temperature:
-            temperature = outputs[NATURAL_STATE].last_cell_field("fluid_temperature")
+            if is_isothermal(model := models[NATURAL_STATE]):
+                temperature = np.full(cell_count, lookup(model, "eos", "temperature", default=20.0))
+            else:
+                temperature = outputs[NATURAL_STATE].last_cell_field("fluid_temperature")
             self._writer.put("temperature", particle, temperature[:cell_count])
         self._writer.put("curves", particle, np.concatenate([[], *prediction.curves]))
         self.predictions[particle] = prediction.data
