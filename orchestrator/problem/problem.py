@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.problem import differences, freezing, jacobian, simulating
+from orchestrator.problem import differences, freezing, simulating
 from orchestrator.problem.assembly import LOG_PERMEABILITY, Assembly
 from orchestrator.problem.document import Table, find_problem, read_document
 from orchestrator.problem.files import Files
@@ -41,6 +41,8 @@ class Problem(Assembly):
         Level sets and other sharp edges of the prior are smoothed for it. Raises InputError, with
         the reason, for a model or a parameter that cannot be differentiated.
         """
+        from orchestrator.problem import jacobian  # it loads numba, which takes 60 MB
+
         return jacobian.at_particle(self, white)
 
     def why_no_jacobian(self) -> str | None:
@@ -49,6 +51,8 @@ class Problem(Assembly):
 
     @cached_property
     def _why_no_jacobian(self) -> str | None:
+        from orchestrator.problem import jacobian
+
         return jacobian.why_none(self)
 
     def scenario(self, name: str | Path) -> Scenario:
