@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,6 +15,10 @@ from orchestrator.cli.options import (
     problem_from,
     profile_from,
 )
+from orchestrator.errors import InputError
+
+if TYPE_CHECKING:
+    from orchestrator.problem import Problem
 
 
 def check(
@@ -24,26 +28,58 @@ def check(
     no_run: Annotated[
         bool, typer.Option("--no-run", help="Validate, but simulate nothing.")
     ] = False,
+    draws: Annotated[
+        int, typer.Option(min=0, max=1000, metavar="N", help="Time this many draws of the prior.")
+    ] = 4,
+    figure: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.png", help="Draw samples of the prior in section here."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Validate a problem and a profile, and run the base model once."""
-    from orchestrator.controller.checking import describe_problem, run_base_model
+    """Validate a problem and a profile, run the base model, and time a few draws of the prior."""
+    from orchestrator.controller.checking import describe_problem, expected_cost, run_base_model
+    from orchestrator.jobs.executors import check_simulator
     from orchestrator.jobs.profile import Profile
 
     chosen = profile_from(profile) or Profile()
     loaded = problem_from(problem, overrides)
+    check_simulator(loaded.mesh_file, chosen)
     found = describe_problem(loaded)
+    if figure := figure or (loaded.folder / "prior.png" if loaded.edits.add_entries() else None):
+        found["figure"] = _draw_prior(loaded, figure)
     if not as_json:
         _print_problem(found)
     if not no_run:
         if not as_json:
             where = "as a Slurm job" if chosen.executor == "slurm" else "on this machine"
             print(f"Running the base model (the prior's centre) {where}...", flush=True)
-        found["base_run"] = run_base_model(loaded, chosen)
+        base, found["base_run"] = run_base_model(loaded, chosen)
         if not as_json:
-            _print_base_run(found["base_run"], found["particles"])
+            _print_base_run(found["base_run"])
+            print(f"\nTiming {draws} draws of the prior..." * (draws > 0), flush=True)
+        found["base_run"] |= expected_cost(loaded, chosen, base, draws)
+        if not as_json:
+            _print_cost(found["base_run"], found["particles"])
     if as_json:
         print(json.dumps(found))
+
+
+def _draw_prior(problem: "Problem", path: Path) -> str:
+    from orchestrator.controller.checking import prior_draws
+    from orchestrator.results.figures.canvas import as_png
+    from orchestrator.results.figures.prior_samples import draw_prior_samples
+    from orchestrator.store.files import replacing
+
+    picture = as_png(draw_prior_samples(problem, prior_draws(problem, 3)))
+    try:
+        with replacing(path) as partial:
+            partial.write_bytes(picture)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Name another file with --figure."
+        ) from None
+    return str(path)
 
 
 def _print_problem(found: dict[str, Any]) -> None:
@@ -58,29 +94,62 @@ def _print_problem(found: dict[str, Any]) -> None:
     print(f"Data: {', '.join(f'{count:,} {kind}' for kind, count in kinds.items()) or 'none'}.")
     if found["observations"]:
         print("Method: --method {method} suits this problem. {reason}".format_map(found["advice"]))
+    if "figure" in found:
+        print(f"Samples of the prior, in section: {found['figure']}")
     for warning in found["warnings"]:
         print(f"Warning: {warning}")
 
 
-def _print_base_run(base: dict[str, Any], particles: int) -> None:
-    from rich.filesize import decimal
-
-    from orchestrator.controller.checking import EXPECTED_ENSEMBLES
-    from orchestrator.results.table import shown
-
-    print(f"It succeeded, with {base['software'] or 'a simulator that gives no name'}.")
+def _print_base_run(base: dict[str, Any]) -> None:
+    print(
+        f"It succeeded in {_duration(base['core_hours'] * 3600, 'core-')}, with "
+        f"{base['software'] or 'a simulator that gives no name'}."
+    )
+    if gaps := base["from_start"]:
+        print(
+            f"Its natural state lies {gaps['rms']:.2f} degC rms from the start file: "
+            f"{gaps['mean']:+.2f} on average, and {gaps['worst']:+.2f} in {gaps['worst_place']}."
+        )
     if wells := base["misfit_by_well"]:
         width = max(4, *(len(well["well"]) for well in wells))
         print(f"\n  {'well':<{width}}   data   misfit (about 1 is a fit within the errors)")
         for well in wells:
             print(f"  {well['well']:<{width}}  {well['data']:>5}  {well['misfit']:>7.1f}")
+
+
+def _print_cost(base: dict[str, Any], particles: int) -> None:
+    from rich.filesize import decimal
+
+    from orchestrator.controller.checking import EXPECTED_ENSEMBLES
+
+    if count := (draws := base["draws"])["count"]:
+        failed, seconds = sum(draws["failed"].values()), draws["seconds"]
+        causes = ", ".join(f"{number} {reason}" for reason, number in draws["failed"].items())
+        print(
+            f"They took {_duration(min(seconds))} to {_duration(max(seconds))} each, and "
+            f"{failed} of {count} failed{f' ({causes})' * (failed > 0)}. Expect about "
+            f"{failed / count:.0%} of the first ensemble to fail; more --draws tell that better."
+        )
+    else:
+        print("With no draws, this rests on the base model, which can be far cheaper than they.")
     print(
-        f"\nOne particle takes {shown(base['core_hours'])} core-hours and "
-        f"{decimal(base['bytes'])}. "
         f"For {EXPECTED_ENSEMBLES} ensembles of {particles}, expect about "
-        f"{base['expected_core_hours']:,.{2 if base['expected_core_hours'] < 10 else 0}f} "
-        f"core-hours and {decimal(base['expected_bytes'])} of disk."
+        f"{_duration(base['expected_core_hours'] * 3600, 'core-')} (less, where warm starts help), "
+        f"{decimal(base['expected_bytes'])} of disk, and {base['expected_files']:,} files "
+        f"({base['expected_files_at_peak']:,} at the peak)."
     )
+
+
+def _duration(seconds: float, kind: str = "") -> str:
+    size, unit = (
+        (3600, "hours")
+        if seconds >= 3600
+        else (60, "minutes")
+        if seconds >= 120
+        else (1, "seconds")
+    )
+    amount = seconds / size
+    return f"{amount:,.{0 if amount >= 10 else 1 if amount >= 1 else 2}f} {kind}{unit}"
 
 
 def synthesise(

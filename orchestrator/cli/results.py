@@ -24,8 +24,8 @@ def report(run: RunPath) -> None:
 def export(
     run: RunPath,
     particle: Annotated[
-        int | None,
-        typer.Option(min=0, metavar="J", help="Write this particle's Waiwera folder instead."),
+        str | None,
+        typer.Option(metavar="J", help="Write one particle's model instead: best, median or J."),
     ] = None,
     iteration: Annotated[
         int | None,

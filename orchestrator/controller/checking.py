@@ -1,15 +1,20 @@
 """Trying a problem out before a whole ensemble is spent on it."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from orchestrator.controller.evidence import misses
-from orchestrator.controller.single import SingleRun, simulate_once
+from orchestrator.controller.single import Trial, simulate_once, simulate_some
 from orchestrator.jobs.profile import Profile
 from orchestrator.methods.advice import advise, is_smooth
 from orchestrator.problem import Problem
+from orchestrator.problem.settings import NATURAL_STATE
+from orchestrator.store.footprint import file_counts
+from orchestrator.waiwera.model import lookup
+from orchestrator.waiwera.output import OutputError, open_output
 
 # The paper's studies took 4 to 7 updates.
 EXPECTED_ENSEMBLES = 8
@@ -49,27 +54,82 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     }
 
 
-def run_base_model(problem: Problem, profile: Profile) -> dict[str, Any]:
-    """Simulate the prior's centre, and scale its cost up to a whole inversion."""
-    single = simulate_once(problem, np.zeros(problem.prior.size), profile)
-    simulations = EXPECTED_ENSEMBLES * problem.eki.particles
-    with_output = EXPECTED_ENSEMBLES if profile.keep == "all" else _ENSEMBLES_WITH_OUTPUT
-    lasting_bytes = single.lasting_bytes + 8 * problem.prior.size
-    return {
-        "software": single.software,
-        "core_hours": single.core_hours,
-        "bytes": lasting_bytes + single.output_bytes,
-        "expected_core_hours": simulations * single.core_hours,
-        "expected_bytes": simulations * lasting_bytes
-        + with_output * problem.eki.particles * single.output_bytes,
-        "predictions": [_number(value) for value in single.prediction.data],
-        "misfit_by_well": _misfit_by_well(problem, single),
+def run_base_model(problem: Problem, profile: Profile) -> tuple[Trial, dict[str, Any]]:
+    """Simulate the prior's centre. Returns it, and how it fits."""
+    base = simulate_once(problem, np.zeros(problem.prior.size), profile)
+    return base, {
+        "software": base.software,
+        "core_hours": base.core_hours,
+        "cpu_seconds": base.cpu_seconds,
+        "bytes": base.lasting_bytes + base.output_bytes,
+        "from_start": _from_start(problem, base.temperatures[0]),
+        "predictions": [_number(value) for value in base.predictions[0].data],
+        "misfit_by_well": _misfit_by_well(problem, base.predictions[0].data),
     }
 
 
-def _misfit_by_well(problem: Problem, single: SingleRun) -> list[dict[str, Any]]:
+def prior_draws(problem: Problem, count: int) -> np.ndarray:
+    """(count, n) white noise, the same at every check."""
+    return np.random.default_rng(problem.eki.seed).standard_normal((count, problem.prior.size))
+
+
+def expected_cost(problem: Problem, profile: Profile, base: Trial, count: int) -> dict[str, Any]:
+    """Simulate `count` draws of the prior, and scale their cost up to a whole inversion.
+
+    The base model starts at or near its answer, so it can be far cheaper than any draw.
+    """
+    trial = simulate_some(problem, prior_draws(problem, count), profile) if count else base
+    particles, failed = problem.eki.particles, sum(trial.failed.values())
+    simulations = EXPECTED_ENSEMBLES * particles
+    with_output = EXPECTED_ENSEMBLES if profile.keep == "all" else _ENSEMBLES_WITH_OUTPUT
+    # A failure leaves less behind, but later ensembles fail less.
+    lasting, output = (
+        max(getattr(t, key) for t in (base, trial)) for key in ("lasting_bytes", "output_bytes")
+    )
+    peak, end = file_counts(
+        particles,
+        len(problem.stages),
+        EXPECTED_ENSEMBLES,
+        profile.pack,
+        profile.executor == "slurm",
+    )
+    return {
+        "draws": {
+            "count": count,
+            "failed": trial.failed,
+            "seconds": trial.seconds if count else [],
+        },
+        "expected_failure_share": failed / count if count else None,
+        "expected_core_hours": simulations * trial.core_hours,
+        "expected_cpu_seconds": simulations * trial.cpu_seconds,
+        "expected_bytes": simulations * lasting + with_output * particles * output,
+        "expected_files": end,
+        "expected_files_at_peak": peak,
+    }
+
+
+def _from_start(problem: Problem, temperatures: np.ndarray) -> dict[str, Any] | None:
+    """How far, in degC, the natural state lies from a start file that holds an earlier one."""
+    if problem.start_file is None or np.isnan(temperatures).any():
+        return None
+    index = lookup(problem.base_models[NATURAL_STATE], "initial", "index", default=-1)
+    with suppress(OutputError), open_output(problem.start_file) as output:
+        start = output.cell_field("fluid_temperature")[index, : len(temperatures)]
+        if np.ptp(start) > 0:
+            gaps = temperatures - start
+            worst = int(np.abs(gaps).argmax())
+            return {
+                "rms": float(np.sqrt(np.mean(gaps**2))),
+                "mean": float(gaps.mean()),
+                "worst": float(gaps[worst]),
+                "worst_place": problem.mesh.label(worst),
+            }
+    return None
+
+
+def _misfit_by_well(problem: Problem, predictions: np.ndarray) -> list[dict[str, Any]]:
     rows = problem.observations
-    residuals = misses(rows, single.prediction.data)
+    residuals = misses(rows, predictions)
     usable = rows.fitted & np.isfinite(residuals)
     return [
         {"well": well, "data": int(chosen.sum()), "misfit": float(np.mean(residuals[chosen] ** 2))}

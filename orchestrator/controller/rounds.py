@@ -15,6 +15,7 @@ from orchestrator.controller.breakdowns import Breakdowns
 from orchestrator.controller.preparing import ModelFiles, Start
 from orchestrator.controller.session import Session
 from orchestrator.errors import RunStopped
+from orchestrator.jobs.executors import check_simulator
 from orchestrator.store import packing
 from orchestrator.store.attempt import Attempt, Outcome, Plan
 from orchestrator.store.batch import Batch
@@ -47,6 +48,7 @@ def run_round(
     session: Session, task: Task, starts: Mapping[int, Start], rescue: bool = False
 ) -> dict[int, Result]:
     """By particle. Whatever an earlier controller left finished or running is taken up."""
+    check_simulator(task.files.mesh, session.profile)
     return _Round(session, task, starts, rescue).run()
 
 

@@ -11,7 +11,7 @@ from orchestrator.controller.session import already_controlled
 from orchestrator.errors import InputError
 from orchestrator.inputs import validate
 from orchestrator.jobs import controller_job
-from orchestrator.jobs.executors import check_place
+from orchestrator.jobs.executors import check_place, check_simulator
 from orchestrator.jobs.profile import Profile
 from orchestrator.methods import METHODS
 from orchestrator.problem import Problem, load_problem
@@ -27,6 +27,8 @@ def open_or_create(
     path: Path, problem: AnyProblem, profile: Profile | None, parent: Path | None = None
 ) -> RunFolder:
     check_problem(problem)
+    if profile and isinstance(problem, Problem):
+        check_simulator(problem.mesh_file, profile)
     run = RunFolder(path)
     if not run.exists and _create(run, problem, profile or Profile(), parent):
         return run

@@ -19,4 +19,4 @@ def synthesise(problem: Problem, seed: int, profile: Profile) -> list[str]:
             f"{stop} Nothing was written; another --seed draws another truth."
         ) from None
     rng = generator(seed, 0, Purpose.NOISE)
-    return write_synthetic(problem, truth, white, single.prediction, rng)
+    return write_synthetic(problem, truth, white, single.predictions[0], rng)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from orchestrator.errors import InputError
 from orchestrator.jobs.profile import Profile
+from orchestrator.mesh.block_mesh import SUFFIX as BLOCK_MESH
 from orchestrator.store.run_folder import RunFolder
 
 if TYPE_CHECKING:
@@ -24,6 +25,16 @@ def check_place(run: RunFolder, profile: Profile) -> None:
         raise InputError(
             'The profile has executor = "slurm", but this machine has no sbatch. '
             "Run this on the cluster's login node, or use a local profile."
+        )
+
+
+def check_simulator(mesh_file: Path, profile: Profile) -> None:
+    """Raise InputError if the profile's simulator cannot read this mesh."""
+    if mesh_file.suffix == BLOCK_MESH and profile.command and profile.command[-1] != "simulate":
+        raise InputError(
+            f'The profile runs "{profile.command[0]}", but this model keeps its own TOUGH2 blocks, '
+            "which only the built-in simulator can read. Import it again with `geoeki init "
+            "--split`, or leave `command` out of the profile."
         )
 
 

@@ -2,19 +2,23 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import submitit
 
 from orchestrator import __version__
+from orchestrator.errors import InputError
 from orchestrator.jobs import jacobian
 from orchestrator.jobs.built_in import BuiltIn
 from orchestrator.jobs.process import Program, Simulation
 from orchestrator.jobs.profile import Profile
+from orchestrator.mesh import read_mesh
 from orchestrator.store.attempt import Attempt, Outcome, Plan, Stage
 from orchestrator.store.files import replacing, tail
 from orchestrator.store.guard import RunGone
@@ -204,7 +208,12 @@ def judge_stage(
 ) -> Failure | None:
     console = tail(attempt.console(stage.name))
     output = attempt.output(stage.name)
-    return judge(log.read(), output, console, exit_code, stage.goal, ranks, plan.feed_zones)
+    failure = judge(log.read(), output, console, exit_code, stage.goal, ranks, plan.feed_zones)
+    if failure and (cell := re.search(r"\bcell (\d+)", failure.detail)):
+        with suppress(InputError):
+            label = read_mesh(attempt.folder / plan.mesh_file).label(int(cell[1]))
+            return Failure(failure.reason, failure.detail.replace(cell[0], label, 1))
+    return failure
 
 
 def _pin_start(attempt: Attempt, stage: Stage) -> None:

@@ -255,6 +255,6 @@ class Assembly:
     def _rock_of_cell(self) -> np.ndarray | None:
         """The rock types that give each cell its permeability, if no particle changes them."""
         plain = self.model_files[NATURAL_STATE].plain
-        if plain is None or self.edits.touch("mesh") or not all(e.addresses for e in self.edits):
+        if plain is None or self.edits.touch("mesh") or self.edits.add_entries():
             return None
         return suppliers(plain, self.mesh, "permeability")

@@ -2,11 +2,18 @@
 
 import filecmp
 import shutil
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from orchestrator.controller.evidence import fitted_data
 from orchestrator.controller.preparing import COLD, ModelFiles, Start, prepare
 from orchestrator.errors import InputError
+from orchestrator.mesh import BlockMesh
 from orchestrator.problem import Problem
+from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.results.run import Run
 from orchestrator.store import packing
 from orchestrator.store.arrays import read_particles
@@ -19,13 +26,17 @@ from orchestrator.waiwera.states import check_state
 _NOTES = "README.txt"
 
 
-def write_particle(run: Run, particle: int, index: int | None = None) -> tuple[Path, list[str]]:
-    """Of iteration `index`, or else the last that is complete. Returns the folder and notes."""
+def write_particle(run: Run, choice: int | str, index: int | None = None) -> tuple[Path, list[str]]:
+    """Of iteration `index`, or else the last that is complete. Returns the folder and notes.
+
+    `choice` is a particle's number, or "best" or "median" by misfit.
+    """
     folder, batches = run._folder, run._folder.iterations()
     index = max(len(run.iterations) - 1, 0) if index is None else index
     if index >= len(batches):
         have = f"iterations 0 to {len(batches) - 1}" if batches else "no iteration yet"
         raise InputError(f"--iteration: there is no iteration {index}. The run has {have}.")
+    particle, said = _chosen(run, index, str(choice).strip().lower())
     particles = read_particles(batches[index])
     if particle >= len(particles):
         raise InputError(
@@ -45,9 +56,15 @@ def write_particle(run: Run, particle: int, index: int | None = None) -> tuple[P
         start = Start(start.label, start.file and state, start.first_step)
         prepare(draft, models, start, ModelFiles(mesh, state))
         (draft.folder / "plan.json").unlink()
-        commands = [f"    waiwera {draft.input(stage).name}" for stage in models]
+        notes = said + notes
+        if problem.settings.tough2:
+            notes += _hand_over(problem, models, batches[index], particle, draft.folder, drafts)
+        own_blocks = isinstance(problem.mesh, BlockMesh)
+        program = "geoeki simulate" if own_blocks else "waiwera"
+        commands = [f"    {program} {draft.input(stage).name}" for stage in models]
         lines = [f"Particle {particle} of iteration {index} of {problem.title}.", *notes, ""]
-        lines += ["In this folder, run (or use `geoeki simulate` for waiwera):", *commands, ""]
+        other = " (or use `geoeki simulate` for waiwera)" * (not own_blocks)
+        lines += [f"In this folder, run{other}:", *commands, ""]
         (draft.folder / _NOTES).write_text("\n".join(lines), encoding="utf-8")
         if not target.exists():
             draft.folder.rename(target)
@@ -57,6 +74,43 @@ def write_particle(run: Run, particle: int, index: int | None = None) -> tuple[P
                 "Move or delete the folder, and export again."
             )
     return folder.shown(target), notes
+
+
+def _chosen(run: Run, index: int, choice: str) -> tuple[int, list[str]]:
+    if choice.isdecimal():
+        return int(choice), []
+    if choice not in ("best", "median"):
+        raise InputError(f'--particle: "{choice}" is not a number from 0, "best" or "median".')
+    if index >= len(run.iterations) or not run.iterations[index].succeeded.any():
+        raise InputError(f"--particle {choice}: iteration {index} has no results. Give a number.")
+    fitted = run.iterations[index].predictions[:, run.problem.observations.fitted]
+    misfits = fitted_data(run.problem).misfits(fitted)
+    count = int(np.isfinite(misfits).sum())
+    particle = int(np.argsort(misfits, kind="stable")[0 if choice == "best" else (count - 1) // 2])
+    return particle, [
+        f"Particle {particle} has the {choice} misfit of {count}: {misfits[particle]:.3g}."
+    ]
+
+
+def _hand_over(
+    problem: Problem, models: dict[str, Any], batch: Batch, particle: int, folder: Path, spare: Path
+) -> list[str]:
+    from orchestrator.results.hand_over import write_tough2  # PyTOUGH is slow to import
+
+    attempt, state = deciding_attempts(batch).get(particle), spare / "natural.h5"
+    outcome = attempt and attempt.stage_outcome(NATURAL_STATE)
+    if attempt and outcome and not outcome.reason:
+        with suppress(OutputError, FileNotFoundError):
+            check_state(packing.copy(attempt.output(NATURAL_STATE), state))
+            notes = write_tough2(problem, models, state, folder)
+            return ["It is there as TOUGH2 files too, with its natural state as INCON.", *notes]
+    if problem.start_file is None:
+        return ["It has no state to write as an INCON, so there are no TOUGH2 files."]
+    return [
+        "It is there as TOUGH2 files too. The run has no natural state of it, so INCON is only "
+        "the model's own start.",
+        *write_tough2(problem, models, problem.start_file, folder),
+    ]
 
 
 def _first_difference(draft: Path, target: Path) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from bench import kept, kept_files, numbers
 
-from orchestrator import eki, open_run
+from orchestrator import eki, load_problem, open_run
 from orchestrator.methods.randomness import Purpose, generator
 
 
@@ -142,6 +142,18 @@ def test_check_gives_the_misfit_by_well_and_synthesise_makes_data_that_its_truth
     assert [well["misfit"] for well in base["misfit_by_well"]] == pytest.approx(expected)
     noise = (np.load(bench.problem / "truth.npz")["predictions"] - values) / stds
     assert 0 < np.abs(noise).max() < 4
+
+
+def test_check_takes_its_costs_from_draws_of_the_prior_and_counts_their_failures(bench):
+    bench.simulator.fail({"00[12]/production": "abort"})
+    arguments = ("check", "tiny", "--profile", "profile.toml", "--draws", 5)
+    cost = json.loads(bench.geoeki(*arguments, "--json"))["base_run"]
+    assert len(bench.simulator.calls()) == 2 * (1 + 5)
+    assert (cost["draws"]["failed"], cost["expected_failure_share"]) == ({"aborted": 2}, 0.4)
+    simulations = 8 * load_problem(bench.problem).eki.particles
+    hours = simulations * np.mean(cost["draws"]["seconds"]) / 3600
+    assert cost["expected_core_hours"] == pytest.approx(hours, rel=0.05)
+    assert "2 of 5 failed (2 aborted). Expect about 40%" in bench.geoeki(*arguments)
 
 
 def test_check_shows_the_simulators_own_error(bench):

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from orchestrator import load_problem
+from orchestrator.cli.checking import check
 from orchestrator.errors import InputError
 from orchestrator.mesh.spreading import spreader
 from orchestrator.problem.init import init_from_model
@@ -70,6 +72,14 @@ def test_a_fault_and_a_field_combine_with_the_cap(example):
         field = np.where(own == "reservoir", values["variation"], 0)[:, None]
         found = values["log_permeability"]
         np.testing.assert_allclose(found, expected(problem, values, rocks) + field)
+
+
+def test_check_draws_the_prior_that_has_geology_and_no_other(example):
+    picture = example().folder / "prior.png"
+    check(str(picture.parent), no_run=True)
+    assert not picture.exists()
+    check(str(example(CAP).folder), no_run=True)
+    assert len(np.unique(imread(picture).reshape(-1, 3), axis=0)) > 100
 
 
 def test_cells_take_a_stated_permeability(example):

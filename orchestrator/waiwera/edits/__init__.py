@@ -51,6 +51,10 @@ class Edits(list[Edit]):
         """Whether anything under these nested keys is overwritten."""
         return any(address[: len(keys)] == keys for edit in self for address in edit.addresses)
 
+    def add_entries(self) -> bool:
+        """Whether any adds rock types or sources, as geological priors do."""
+        return not all(edit.addresses for edit in self)
+
     def check_reach(self, model: Model, file: Path, reference: Model) -> Iterator[str]:
         """Warn of uncertain entries of `reference` that `model` lacks; refuse if it lacks all."""
         here, there = Editor(model), Editor(reference)

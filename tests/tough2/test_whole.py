@@ -1,0 +1,95 @@
+"""An imported model through every command, as docs/tough2.md types them."""
+
+import csv
+import json
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pytest
+import tough2_model
+from bench import GEOEKI
+
+from orchestrator import load_problem, open_run
+
+CHECKOUT = Path(__file__).parents[2]
+PAGE = re.search(r"(?s)```sh\n(.*?)```", (CHECKOUT / "docs/tough2.md").read_text("utf-8"))[1]
+INIT, CHECK, RUN, EXPORT = (shlex.split(line)[1:] for line in PAGE.splitlines())
+
+
+def geoeki(folder, *arguments, code=0):
+    done = subprocess.run([*GEOEKI, *arguments], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == code, done.stderr
+    return done.stderr if code else done.stdout
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.copytree(CHECKOUT / "example", tmp_path / "example")
+    geoeki(tmp_path, *INIT)
+    return tmp_path
+
+
+@pytest.mark.slow
+def test_from_the_data_file_to_a_posterior_and_back(folder):
+    assert "0 of 4 failed" in geoeki(folder, *CHECK)
+    quickly = ["--particles", "12", "--set", "eki.localisation=true", "--set", "eki.cold_checks=0"]
+    geoeki(folder, *RUN, *quickly)
+    run = open_run(folder / "runs/field")
+    last, observations = run.iterations[-1], run.problem.observations
+    assert last.misfit < run.iterations[0].misfit / 5
+    assert (run.path / "report.html").exists()
+
+    misfits = (((last.predictions - observations.value) / observations.std) ** 2).mean(axis=1)
+    best, median = np.argsort(misfits)[[0, (last.succeeded.sum() - 1) // 2]]
+    assert f"Particle {median} has" in geoeki(folder, *EXPORT[:-1], "median")
+    said = geoeki(folder, *EXPORT)
+    assert f"Particle {best} has" in said
+    assert "Warning" not in said
+    out = said.splitlines()[0].removeprefix("Wrote ")
+    again = ["init", "again", "--from", f"{out}/model.dat", *INIT[4:], "--start", f"{out}/INCON"]
+    geoeki(folder, *again)
+    base = json.loads(geoeki(folder, "check", "again", "--json", "--draws", "0"))["base_run"]
+    np.testing.assert_allclose(base["predictions"], last.predictions[best], atol=0.02)
+    assert base["from_start"]["rms"] < 0.01
+
+    geoeki(folder, "export", "runs/field")
+    means = last.values["log_permeability"][last.succeeded].mean(axis=0)
+    cells = meshio.read(run.path / "exports/cells.vtu")
+    order, found = (
+        np.concatenate(cells.cell_data[k]) for k in ("cell", "log_permeability_posterior_mean")
+    )
+    np.testing.assert_allclose(found, means[order.astype(int)])
+    with (run.path / "exports/block-model.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    geo = tough2_model.geometry()
+    for row in rows[::7]:
+        assert row["block"] == geo.block_name_containing_point(
+            np.array([float(row[k]) for k in "XYZ"])
+        )
+        mean = float(row["log_permeability_posterior_mean_z"])
+        assert mean == pytest.approx(means[int(row["cell"]), 2], abs=1e-4)
+    for axis in "XYZ":  # Leapfrog takes only regular grids
+        steps = np.diff(np.unique([float(row[axis]) for row in rows]))
+        np.testing.assert_allclose(steps, float(rows[0][f"d{axis}"]), atol=1e-5)
+
+
+def test_waiwera_is_refused_a_model_that_is_not_split(folder):
+    (folder / "waiwera.toml").write_text('command = ["waiwera"]')
+    for command in (CHECK, RUN):
+        refusal = geoeki(folder, *command, "--profile", "waiwera.toml", code=2)
+        assert "Import it again with `geoeki init --split`" in refusal
+    assert not (folder / "runs").exists()
+
+
+def test_a_failure_names_the_block(folder):
+    path = folder / "field/natural_state.json"
+    model = json.loads(path.read_text())
+    model["source"].append({"cell": 30, "rate": -1e4})
+    path.write_text(json.dumps(model))
+    name = load_problem(path.parent).mesh.names[30]
+    assert f'cell 30 (block "{name}")' in geoeki(folder, *CHECK, code=1)
