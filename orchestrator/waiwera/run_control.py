@@ -35,7 +35,8 @@ def with_files(model: Model, mesh: str, only_final_output: bool) -> Model:
     mesh_settings = model["mesh"] if isinstance(model.get("mesh"), Mapping) else {}
     output = _without_filename(model.get("output")) | {"final": True}
     if only_final_output:
-        output |= {"initial": False, "frequency": 0}
+        # With no initial output, Waiwera 1.5.1 loses the tracer that it starts with.
+        output |= {"initial": bool(model.get("tracer")), "frequency": 0}
     return model | {
         "mesh": {**mesh_settings, "filename": mesh},
         "output": output,

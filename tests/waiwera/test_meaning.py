@@ -13,8 +13,7 @@ from orchestrator.mesh import read_mesh
 from orchestrator.results.report import write_report
 from orchestrator.waiwera import rocks
 from orchestrator.waiwera.edits import Edits
-from orchestrator.waiwera.edits.cells import CellPermeability
-from orchestrator.waiwera.edits.sources import AddedSources
+from orchestrator.waiwera.edits.cells import RegionPermeability
 from orchestrator.waiwera.fields import with_fields
 from orchestrator.waiwera.model import read_model
 from orchestrator.waiwera.output import open_output
@@ -120,11 +119,10 @@ def test_a_matrix_keeps_the_pore_volume_of_its_host(mesh):
 @pytest.mark.slow
 def test_a_shift_of_every_cell_is_a_shift_of_their_rock_types(waiwera, tmp_path, mesh):
     model = read_model(MINC / "ns.json")
-    edits = Edits([CellPermeability("k", (), mesh), AddedSources("q", (), [30], {"enthalpy": 5e5})])
-    edited = edits.apply(model, {"k": np.ones(mesh.cell_count), "q": np.array([2.0])})
+    edits = Edits([RegionPermeability("k", (), mesh, None, 1)])
+    edited = edits.apply(model, {"k": np.tile([0.0, 1, 1, 1], (mesh.cell_count, 1))})
     for rock in model["rock"]["types"][:4]:
         rock["permeability"] = [10 * k for k in rock["permeability"]]
-    model["source"] = [*model["source"], {"cell": 30, "rate": 2, "enthalpy": 5e5}]
     ours, plain = (simulated(waiwera, tmp_path, m, "fluid_pressure") for m in (edited, model))
     np.testing.assert_allclose(ours, plain, rtol=1e-9)
 

@@ -26,6 +26,11 @@ def test_a_warm_start_enlarges_only_a_first_step_that_can_adapt(step, first):
     assert model == before
 
 
+def test_a_tracer_keeps_the_initial_output_without_which_waiwera_loses_it():
+    for tracer, kept in (({"name": "a"}, True), (None, False)):
+        assert with_files({"tracer": tracer}, "m.msh", True)["output"]["initial"] is kept
+
+
 def test_a_models_own_file_names_give_way_and_the_rest_stays():
     model = {"mesh": "a.exo", "logfile": False, "output": {"filename": "b.h5", "frequency": 5}}
     assert with_files(model, "mesh.exo", only_final_output=False) == {
