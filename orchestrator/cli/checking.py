@@ -83,10 +83,14 @@ def _draw_prior(problem: "Problem", path: Path) -> str:
 
 
 def _print_problem(found: dict[str, Any]) -> None:
+    from orchestrator.controller.table_summaries import table_lines
+
     print(
         f"{found['problem']}: {found['cells']:,} cells, {found['parameters']:,} parameters, "
         f"{len(found['wells'])} well(s); stages: {', '.join(found['stages'])}."
     )
+    for line in table_lines(found["tables"]):
+        print(line)
     kinds = Counter(
         row["quantity"] if row["use"] == "fit" else row["use"].replace("_", " ")
         for row in found["observations"]

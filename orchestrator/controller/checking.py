@@ -8,6 +8,7 @@ import numpy as np
 
 from orchestrator.controller.evidence import misses
 from orchestrator.controller.single import Trial, simulate_once, simulate_some
+from orchestrator.controller.table_summaries import summarise_tables
 from orchestrator.jobs.profile import Profile
 from orchestrator.methods.advice import advise, is_smooth
 from orchestrator.problem import Problem
@@ -36,7 +37,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         ),
         "wells": list(problem.wells),
         "areas": {name: area.size for name, area in problem.areas.items()},
-        "tables": rows.tables,
+        "tables": summarise_tables(rows),
         "warnings": [*problem.warnings, *([missing] if missing else [])],
         "observations": [
             {

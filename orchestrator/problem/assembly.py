@@ -21,7 +21,7 @@ from orchestrator.observe.quantities import FORMAT_1_QUANTITIES
 from orchestrator.priors import About, Values, build_prior
 from orchestrator.problem.blocks import PythonFiles, kinds_bound_to
 from orchestrator.problem.consistency import check_against_mesh, check_sequel, check_start_file
-from orchestrator.problem.document import Table
+from orchestrator.problem.document import Table, as_stored
 from orchestrator.problem.evidence import load_areas, load_quantities
 from orchestrator.problem.files import FROZEN_MESH, PROBLEM_FILE, Files, find_beside
 from orchestrator.problem.meshes import load_mesh
@@ -42,7 +42,7 @@ class Assembly:
     """Everything is read and checked here, so that no fault waits for a run to show it."""
 
     def __init__(self, table: Table, files: Files) -> None:
-        self.table = table
+        self.table = table = as_stored(table)
         self.files = files
         self.folder = files.folders[0]
         self.file = self.folder / PROBLEM_FILE

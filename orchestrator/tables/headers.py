@@ -132,7 +132,7 @@ class Vocabulary:
     """The words that headers use in one `kind` of table: "wells" or "observations"."""
 
     def __init__(self, kind: str, measures: Mapping[str, Measure], strict: bool = True) -> None:
-        self.kind, self.measures = kind, measures
+        self.kind, self.measures, self.strict = kind, measures, strict
         own = _synonyms(**{n: f"{squeezed(n)} {m.words}" for n, m in measures.items()})
         self.roles = _VOCABULARIES[kind] | own | (_SINCE_FORMAT_2 if strict and measures else {})
         self.loose = _LOOSE_WORDS | _synonyms(**{n: m.loose_words for n, m in measures.items()})
@@ -279,7 +279,7 @@ def _qualified(role: str, words: list[str], unit: Unit | None) -> Heading:
     if unit and unit.dimension == "pressure" and unit.remark in ("", "either"):
         if said & {"absolute", "abs"}:
             unit = replace(unit, remark="absolute")
-        elif said & {"gauge", "gage"}:
+        elif said & {"gauge", "gage", "g"}:
             unit = replace(unit, remark="gauge")
     along = re.fullmatch(r"(feed_|bottom_|)(depth|vertical_depth|elevation)", role)
     if not along:
@@ -298,7 +298,7 @@ def _loosely(words: list[str], unit: Unit | None, known: Vocabulary) -> Heading:
     roles = {known.loose[word] for word in words if word in known.loose}
     if unit and words and unit.dimension in known.implied:
         roles |= {known.roles.get(words[0], "")} & {unit.dimension}
-    scaled = any(re.fullmatch("10+|000|thousands?", word) for word in words)  # as in "100 kPa"
+    scaled = known.strict and {"10", "100", "1000", "000", "thousand"} & {*words}  # "100 kPa"
     if len(roles) != 1 or (_OTHER_THINGS | _ERRORS) & set(words) or len(words) > 5 or scaled:
         return Heading()
     role = roles.pop()

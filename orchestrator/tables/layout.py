@@ -160,7 +160,8 @@ class _Reader(Generic[Options]):
         meanings = [self.meaning(cell) for cell in row if isinstance(cell, str) and cell]
         roles = {heading.role for heading, _ in meanings} - {"", "comment", "ignore"}
         if self.known.kind == "observations":
-            if roles <= {"well", "label", "value"} and any(well for _, well in meanings):
+            labels = {"well", "label", "value", "date" if "well" in roles else ""}
+            if roles <= labels and any(well for _, well in meanings):
                 return 0  # a title such as "Well, WK1"
             return len(roles) if roles & {*self.known.measures, "value"} else 0
         return len(roles) if roles - {"well", "label", "unit"} else 0

@@ -16,9 +16,10 @@ from orchestrator.tables.units import parse_unit
 
 SET_WELL = 'well = "NAME"'
 _SOURCES = {"title": "the title", "sheet": "the sheet's name", "file": "the file's name"}
-_BRANCH = r"[ _(-]*(st|side.?track|rd|re.?drill|leg|lateral|[lr]\d)(?![a-z])|[ _-][a-d]\W*$|-\d$"
+_BRANCH = r"[ _(-]*(st|rd|leg|lateral|[lr]\d)(?![a-z])|[ _-][a-dr]\W*$|-[a-d]\b|[-./]\d$"
 _NOT_NAMES = r"(?i)\b(run|pass|page|log|survey|test|sheet|pts?|table|natural|date|time)(?![a-z])"
-_CALLED_WELL = r"\bwell( name| id)?( ?[:=] ?\w| [^\W\d]+[-_ ]?\d{1,3}[a-z]*$)"
+_CALLED_WELL = r"\b(well|bore)( name| id)?( ?[:=] ?\w| [^\W\d]+[-_ ]?\d{1,3}[a-z]*$)"
+_CALLED_WELL += "|side.?track|re.?drill|deepen"
 
 
 def well_column(table: Table) -> Column | None:
@@ -93,13 +94,13 @@ def _implied_well(table: Table) -> str:
         said = " but ".join(f"{_SOURCES[key]} says {quoted(well)}" for key, well in found.items())
         raise table.refuse(None, f"{said}. Correct one", SET_WELL)
     well = min(found.values(), default=min(table.wells) if len(table.wells) == 1 else "")
-    others = {*map(folded, words)} - {folded(well)}
+    others, follows = {*words} - {well}, named["earlier"] and "title" not in found
     for note in table.notes("title", "sheet", "beside", "header", "" if inner else "file"):
         # What names its neighbours in the file must name this table too.
         odd = {
-            "title": "title" not in found and named["earlier"] and may_be_name(note.text),
+            "title": len(named["title"]) > 1 or (follows and may_be_name(note.text)),
             "sheet": not inner and named["sibling"],
-            "beside": folded(note.text) in others,
+            "beside": len(note.text.split()) < 3 and mentioned(others, note.text),
         }.get(note.where)
         if well and (odd or names_stranger(note.text, table.wells, note.where in _SOURCES)):
             _doubt(table, note)
@@ -116,7 +117,7 @@ def may_be_name(text: str) -> bool:
 
 def names_stranger(text: str, wells: Collection[str], alone: bool = True) -> bool:
     """Whether a text seems to name an unknown well: WK3, "WK1 ST1", or, if `alone`, just RK5."""
-    rest, named = re.sub(r"\[.*?\]|\w+/\w+", " ", folded(text)), mentioned(wells, text)
+    rest, named = re.sub(r"\[.*?\]|m[23]/\w+", " ", folded(text)), mentioned(wells, text)
     for well in named:
         if re.search(f"{name_pattern(well).pattern}({_BRANCH})", rest):
             return True

@@ -15,15 +15,20 @@ AROUND = ("title", "earlier", "between", "below", "beside", "sheet", "file")
 NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?"
 _UNIT = r"(?:°|deg(?:rees?)?) ?[cfk]|(?<=\()[fk](?=\))|(?<=in )[fk]|ft|km|m|[a-z][a-z0-9/]{2,}"
 _REFERENCES = {
-    "gauge": r"(bar|psi|[km]pa)[ (]*g(au?ge)?\b|\bgau?ge (pressure|unit)"
+    "gauge": r"(bar|psi|[km]pa)[ (]*g(au?ge)?\b|\bgau?ge (pressure|unit)|(above|to) atmos"
     r"|(^|\(|[:=] ?|\b(are|is|as|in|all|pressures?) )gau?ge\b(?! [a-z0-9#])",
     "absolute": r"(bar|psi|[km]pa)[ (]*a\b|\babs(olute)?\b",
 }
 _ANY_GAUGE = r"\bgau?ge\b(?! ?(depth|no\b|number|serial|s/n|type|id\b|[#:\d]))"
-_CLERICAL = "export|print|creat|generat|updat|modif|revis|saved|download|drill|spud|©"
+_CLERICAL = (
+    "(export|print|created|generated|prepared|updated|modified|revis|saved|download|drilled|spud"
+    "|©|copyright|serial|et al)(?!.*(survey|log|measur|test|run))"
+)
 _SURVEYED = r"\b(date|survey(ed)?|log(ged)?|run|measured|test|well|on|of|pts?|(temp|pres)\w*)\b"
+# Over a history, each word makes a quantity something other than the reservoir's or the well's.
+_OTHER_THINGS = (("wellhead", "pressure"), ("wellhead", "temperature"), ("steam", "rate"))
 _OTHER_LEVEL = (
-    r"\b(m|ft)[ .]?(r?s?l|a\.?m?\.?s\.?l|bsl|t?vd(ss)?)\b|\btvd(ss)?\b"
+    r"\b(m|ft)[ .]?(r?s?l|a\.?m?\.?s\.?l|bsl|t?vd(ss)?)\b|\btvd(ss)?\b|^vertical\b"
     r"|\bdepths?\b[^\d;.]*\b(vertical|sea level|elevations?|rl|a?msl|asl)\b"
 )
 
@@ -76,16 +81,17 @@ def finish(table: Table) -> list[str]:
             table.doubt(note, "stands apart from its number. Put them in one cell", IGNORE)
         if "magnetic" in text and getattr(table.options, "azimuth_correction", 0) is None:
             table.doubt(note, "is not about grid north. Convert the azimuths", "azimuth_correction")
-        if re.search(r"null|missing|no.?(data|value|read)", text) and table.options.missing is None:
+        clause = re.search(r"[^;,]*(null|missing|no.?(data|value|read))[^;,]*", text)
+        if clause and table.options.missing is None:
             cells = {cell for c in table.columns if c.found for cell in c.texts()}
-            for number in {n for n in re.findall(NUMBER, text) if float(n) > -999} & cells:
+            for number in {n for n in re.findall(NUMBER, clause[0]) if float(n) > -999} & cells:
                 table.doubt(note, "may name a null marker. Blank it", f"missing = [{number}]")
     unread = []
     for column in table.columns:
         role, header, unit = column.heading.role, quoted(column.header), column.heading.unit
         if column.read and unit and (axis := {"xn": "y", "ye": "x"}.get(role + unit.remark)):
             message = f"column {header} has the unit of the mesh's {axis}. Rename it"
-            table.doubt(None, message, meaning(column.header, f"{axis} [m]"))
+            table.doubt(None, message, meaning(column.header, f"{axis} [{unit.name[:-1].strip()}]"))
         elif column.read and column.heading.loose:
             table.warn(f"column {header} is read as the {role}.")
         elif not column.read and role not in ("comment", "ignore") and column.filled().any():
@@ -101,6 +107,7 @@ def finish(table: Table) -> list[str]:
 def _names_other_unit(table: Table, note: Note, text: str) -> bool:
     """Whether a note names a unit that differs from one assumed, or follows a change of unit."""
     used = [unit for c in table.columns for units, _ in c.found.values() for unit in units.values()]
+    text = re.sub("imperial|field units", "ft degf", text)
     for amount, name in re.findall(rf"(\d ?)?(?<![a-z])({_UNIT})(?![\w/])", text):
         unit = None if amount and name == "km" else parse_unit(name)
         if unit and unit.dimension not in ("time", "angle", "fraction"):
@@ -119,6 +126,9 @@ def _names_other_meaning(table: Table, note: Note, text: str) -> bool:
     named = {table.known.loose.get(word) for word in words} & {*table.known.measures, *ALONG}
     if note.where == "between" and len(words) <= 4 and named - roles:
         return True
+    for word, role in _OTHER_THINGS if len(words) <= 3 and not roles & {*ALONG} else ():
+        if word in words and role in roles and not any(word in each for each in roles):
+            return note.where in ("title", "between", "sheet")
     if table.known.measures and roles & {*ALONG} == {"depth"}:
         prose = re.sub(rf"{NUMBER} ?[a-z.]+( [a-z]{{2,4}}\b)?|\S+ ?[:=]? {NUMBER}", "", text)
         stated = re.search("md|measured|hole", folded(table.all("depth")[0].header))

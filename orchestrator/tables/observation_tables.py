@@ -83,7 +83,8 @@ def _rows(table: DataTable, wells: Wells, timing: Timing, planned: bool, drop: b
     columns = list(read_values(table, in_use := uses != "excluded", planned))
     filled = np.array([found.quantity != "" for found in columns]).reshape(-1, len(uses))
     table.warn("there is no value to use in", np.flatnonzero(empty := ~filled.any(axis=0)))
-    (times, clock), since, positions = timing.times(), timing.since(), []
+    changes = any(table.known.measures[q].difference for c in columns for q in {*c.quantity} if q)
+    (times, clock), since, positions = timing.times(), timing.since(changes), []
     dated, blank = np.isfinite(times), ~clock.filled() if clock else np.zeros(len(uses), dtype=bool)
     if clock and clock.heading.role == "date":
         # A date may head a block of blanks: it is alone on its row, or no two dates adjoin.
@@ -91,6 +92,8 @@ def _rows(table: DataTable, wells: Wells, timing: Timing, planned: bool, drop: b
         hours = np.any([column.filled() for column in table.all("time")], axis=0)
         for index in np.flatnonzero(blank & np.r_[False, (heads | (dated & hours))[:-1]])[:1]:
             doubt_blank_time(table, index)
+    elif table.all("value") and table.all("quantity"):
+        blank[:] = False  # in the long form, each row stands alone
     for found, needed in zip(columns, filled, strict=True):
         needed &= ~np.asarray(clock.nulls if clock else False)
         positions.append(at := Positions(table, wells, found.column, needed))
@@ -135,7 +138,7 @@ class _Series:
             unread = [c.header for c in table.columns if not c.heading.role and c.filled().any()]
             if len(blank) > 2 or unread:
                 message = "no column gives the depth or time of a well's several values. Add one"
-                table.doubt(None, message, meaning([*unread, "YOUR HEADER"][0], "depth [m]"))
+                raise table.refuse(None, message, meaning([*unread, "YOUR HEADER"][0], "depth [m]"))
         if len(blank) < len(static) and (column.heading.role != "value" or column.well):
             table.warn("the depth is blank, so nothing is read from", blank)
             return blank
@@ -143,15 +146,15 @@ class _Series:
         return blank[:0]
 
     def placeholders(self, measure: Measure, in_use: np.ndarray) -> np.ndarray:
-        """The rows whose zero cannot be a reading."""
+        """The rows whose 0 or -1 cannot be a reading."""
         found, depth, rows = self.found, self.at.depth, self.rows[in_use[self.rows]]
-        zeros = rows[(found.written[rows] == 0) & ~found.bound[rows].astype(bool)]
+        zeros = rows[np.isin(found.written[rows], (0, -1)) & ~found.bound[rows].astype(bool)]
         # A gauge reads zero down to the water level.
         wet = np.sort(depth[rows[found.written[rows] > 0]])[: int(measure.dimension == "pressure")]
         in_air = depth[zeros] < max([_NEAR_SURFACE, *wet])
         zeros = zeros[~in_air | (found.value[zeros] <= measure.possible[0])]
         zeros = zeros if measure.dimension in _NEVER_ZERO and not measure.difference else zeros[:0]
-        self.table.warn(f"a {measure.name} of 0 cannot be right, so it is left out of", zeros)
+        self.table.warn(f"a {measure.name} of 0 or -1 cannot be right, so it is left out of", zeros)
         return zeros
 
     def check_blank_times(self, blank: np.ndarray) -> None:

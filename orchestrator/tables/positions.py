@@ -43,12 +43,15 @@ class Positions:
         has_point = np.isfinite(self.points).all(axis=1)
 
         names, known = [values.well] * count, {folded(name): name for name in table.wells}
-        if not values.well and (table.options.well or any(needed & ~in_cell) or well_column(table)):
+        deep = ~in_cell | np.isfinite(given["depth"]) | np.isfinite(given["vertical_depth"])
+        if not values.well and (table.options.well or any(needed & deep) or well_column(table)):
             names = well_names(table)
         names = [name or area for name, area in zip(names, table.texts("area"), strict=True)]
         self.well = np.array([known.get(folded(name), name) for name in names], dtype=object)
         in_well = np.array([name in wells for name in self.well])
-        in_cell &= self.at_feed | ~(has_point | in_well)
+        placed = in_cell & ~self.at_feed & (has_point | in_well)
+        table.warn("the position is used, and not the block or cell, in", np.flatnonzero(placed))
+        in_cell &= ~placed
         self.block[~in_cell], self.cell[~in_cell], self.points[in_cell] = "", -1, np.nan
         self.at_feed &= ~in_cell
         for column in filter(None, self._columns.values()):
@@ -70,10 +73,11 @@ class Positions:
             self._place_along(wells[name], np.array(rows))
 
     def _index(self, row: int, text: str) -> int:
-        if text and not re.fullmatch(r"[0-9]{1,9}(\.0)?", text):
+        found = re.fullmatch(r"([0-9]{1,9})(\.0)?", text)
+        if text and not found and self.at_feed[row]:
             message = f"the cell {quoted(text)} is not an index, counted from 0. Correct it"
             raise self._table.refuse(row, message, meaning("cell"))
-        return int(float(text or -1))
+        return int(found[1]) if found else -1
 
     def _place_along(self, well: Well, rows: np.ndarray) -> None:
         """Find depths from the well's datum, by each row's first position, and their points."""

@@ -1,5 +1,6 @@
 """A table whose columns have roles, and which can say where each cell came from."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -182,16 +183,16 @@ class Table(Generic[Options]):
         if marks := {self.options.decimal or ""} - {""} or numerals.decimal_marks(column.cells):
             return min(marks) if len(marks) == 1 else ""
         texts = {cell for cell in column.cells if isinstance(cell, str) and not is_blank(cell)}
-        hundreds = self.options.strict and any(len(t) == 3 and t.isdigit() for t in texts)
+        whole = {len(text) for text in texts if text.isdigit() and self.options.strict}
+        # Beside 900, 1.200 would be written 1.2 if it were not in thousands.
+        padded = {text[-4] for text in texts if re.search(r"[.,]\d\d0$", text) and whole - {1}}
         if marks := self._decimal_marks:
-            # 1.200 beside 900 is in thousands, whatever other columns do.
-            grouped = hundreds and any(min(marks) in t and t.endswith("0") for t in texts)
-            return min(marks) if len(marks) == 1 and not grouped else ""
+            return min(marks) if len(marks) == 1 and not marks & padded else ""
         # Those who write decimal commas separate with semicolons or tabs.
         semicolons, tabs = self.sheet.separator == ";", self.sheet.separator not in (",", " ", "  ")
         if any("," in text for text in texts):
             return "," if semicolons and len(texts) > 2 and all("," in t for t in texts) else ""
-        return "" if hundreds or (tabs and self.options.strict) else "."
+        return "" if padded or 3 in whole or (tabs and self.options.strict) else "."
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -216,7 +217,7 @@ class Table(Generic[Options]):
         for index in np.flatnonzero((values < low - slack) | (values > high + slack))[:1]:
             message = f"the {role} would be {values[index]:g}, outside the possible {low:g} to "
             message += f"{high:g}. Check the number and its unit"
-            self.doubt(index, message, "missing = [NUMBER] for a null marker")
+            raise self.refuse(index, message, "missing = [NUMBER] for a null marker")
 
     def units(self, column: Column, in_cells: list[Unit | None], *others: str) -> list[Unit | None]:
         """Each row's unit: from the cell, a column of units, or the header, in that order."""
@@ -250,7 +251,7 @@ class Table(Generic[Options]):
         for index in (i for i, unit in enumerate(units) if unit.dimension != dimension):
             raise self.refuse(index, f"{quoted(column.header)} needs {EXAMPLES[dimension]}.")
         values = numbers * [unit.scale for unit in units] * (-1 if column.heading.downwards else 1)
-        if self.known.kind == "wells":  # the mesh is the limit for observations
+        if self.known.kind == "wells" and self.options.strict:  # observations must lie in the mesh
             self.require_possible(role, values)
         column.record(role, units, values)
         return values

@@ -24,7 +24,8 @@ _NEEDS_START = 'Give the date of the production model\'s time zero, as start = "
 _SET_TIME = 'time = "2020-01-31" or "natural state"'
 _SET_ORDER = 'date_order = "dmy" or "mdy"'
 _SET_BLANK = 'blank_time = "above" or "natural state"'
-_ELAPSED = re.compile(r"\b(after|at|time|t)\W+[\d.]+ ?(d|days?|weeks?|months?|y|yrs?|years?)\b")
+_SPAN = r"(d|days?|weeks?|months?|y|yrs?|years?)\b"
+_ELAPSED = rf"\b(after|at|time|t)\W+[\d.]+ ?{_SPAN}|^(day|year) \d{{1,3}}\b|\d ?{_SPAN} of prod"
 
 
 def moment_setting(setting: str, start: datetime | None) -> float:
@@ -71,15 +72,15 @@ class Timing:
         placed = any(map(table.all, ALONG)) or any(options)
         for column in table.columns:
             unit = column.heading.unit if not column.heading.role else None
-            vague = unit and unit.dimension == "time" and (not placed or unit.scale == YEAR)
-            if vague or column in clocks:
+            yearly = unit and unit.scale == YEAR and table.options.strict
+            if column in clocks or (unit and unit.dimension == "time" and (yearly or not placed)):
                 message = f'column {quoted(column.header)} may be the time. Add a "date" column'
-                table.doubt(None, f'{message}, or call it "time [d]"', meaning(column.header))
+                raise table.refuse(None, f'{message}, or call it "time"', meaning(column.header))
         return self._set("natural state"), None
 
-    def since(self) -> np.ndarray:
-        """The time from which each row's change is measured."""
-        column, setting = self.table.one("since"), self.table.options.since
+    def since(self, needed: bool) -> np.ndarray:
+        """The time from which each row's change is measured, if any row is a change."""
+        column, setting = needed and self.table.one("since"), self.table.options.since
         return self._read(column) if column and not setting else self._set(setting or "natural")
 
     def _set(self, setting: str) -> np.ndarray:
@@ -109,8 +110,8 @@ class Timing:
             for date, plain in dates_in(note, table.wells):
                 if not plain or shared or above.setdefault(index, date) != date:
                     unused += [note] * self._matters(date)
-            if self.timed and _ELAPSED.search(text) and not re.search("heat|shut|warm|stand", text):
-                unused.append(note)
+            if re.search(_ELAPSED, text) and not re.search("heat|shut|warm|stand", text):
+                unused += [note] * self.timed
         dated = any(map(self._matters, above.values()))
         for note in table.notes("between") if dated else ():  # the last date may have lapsed
             if mentioned(table.wells, note.text) or is_natural_state(note.text):
