@@ -78,7 +78,8 @@ def _write_data(
     for path, text in texts.items():
         added = max(added, patch_rocks(text, dat, model, mesh))
         patch_generators(text, converted, dat, model, mesh)
-        path.write_text(str(text), encoding="ascii", errors="replace")  # one byte to a column
+        title, _, rest = str(text).partition("\n")
+        path.write_bytes(f"{title}\n".encode() + rest.encode("ascii", "replace"))  # a byte a column
     if added:
         yield (
             f"{target.name} has {added:,} new rock types, for blocks with permeabilities of their "

@@ -240,7 +240,9 @@ def _notes(
             f"The model ends at {dat.parameter['tstop']:g} s, before it need be steady, so every "
             'particle runs from the same start (warm_start = "none").'
         )
-    if given.split:
+    if given.split and cells == count:
+        notes.append("No column has more than four sides, so Waiwera's mesh has no more cells.")
+    elif given.split:
         notes.append(
             f"Split for Waiwera into {cells:,} cells, {cells / count - 1:.0%} more. Each "
             "simulation costs more, and lies further from TOUGH2's answer; `geoeki check` shows "

@@ -75,6 +75,7 @@ def read_data(path: Path, losses: Losses) -> Any:
             return t2data(copy.name, read_function=fortran_read_function)
 
     dat = _parse(path, text, "a TOUGH2 data file", parse)
+    dat.title = text.partition("\n")[0]  # with its accents
     if not dat.grid.blocklist or not dat.grid.rocktypelist:
         raise InputError(
             f"{path}: it has no ROCKS or no ELEME, so it is not a whole TOUGH2 model. Give the "

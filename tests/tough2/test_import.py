@@ -177,9 +177,10 @@ def test_all_that_cannot_be_carried_over_is_in_one_message(field, tmp_path):
 def test_what_is_approximated_is_kept_in_a_file(field, tmp_path):
     dat, geo = field
     dat.add_generator(t2generator("idl 1", "ATM 0", gx=1.0))
-    dat.parameter["option"][11] = 0
+    dat.parameter["option"][11], dat.title = 0, "Ōhaaki"
     dat.grid.block["  b 2"].volume *= 2
     problem, notes = imported(tmp_path, dat, geo)
+    assert problem.title == "Ōhaaki"
     assert 'The volume of "  b 2" is not the geometry' in notes
     kept = (problem.folder / "not-carried-over.txt").read_text()
     assert kept.strip() in notes
