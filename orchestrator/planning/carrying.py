@@ -10,7 +10,7 @@ from orchestrator.planning.history import Entry
 from orchestrator.waiwera.model import Model, lookup
 from orchestrator.waiwera.output import Output
 from orchestrator.waiwera.run_control import depends_on_start
-from orchestrator.waiwera.sources import PRESSURE_CONTROLS
+from orchestrator.waiwera.sources import PRESSURE_CONTROLS, value_before
 
 
 class State:
@@ -56,7 +56,10 @@ class State:
                 and "rate" in own
             ):
                 # The productivity that gives the last rate now is the one that it had.
-                own["rate"] = float(self.rates[number])
+                factor = value_before(
+                    source.get("factor") or 1, self._output.times[-1], source.get("interpolation")
+                )
+                own["rate"] = min(float(self.rates[number]), 0.0) / (factor or 1)
             yield own
 
     def held(self, entry: Entry) -> Iterator[dict[str, Any]]:

@@ -72,7 +72,9 @@ def _steam_rate(given: Any) -> float:
 
 
 def _years(given: Any) -> Any:
-    return amount(given, "time", "25 years") / YEAR if isinstance(given, str) else given
+    if not isinstance(given, str):
+        return given
+    return amount(given + " years" * given[-1:].isdigit(), "time", "25 years") / YEAR
 
 
 def _listed(given: Any) -> Any:

@@ -13,6 +13,7 @@ from orchestrator.waiwera.model import Model, as_list, sources
 from orchestrator.waiwera.output import Output, OutputError
 
 _FLOWS = ("rate", "steam", "power")
+_OVERSHOOT = 1.01
 _LOG_DIGITS = 1e-5  # the log's times are rounded
 
 
@@ -92,6 +93,11 @@ def read_production(
         name: sum((np.maximum(v, 0) for (_, q), v in histories.items() if q == name), 0.0 * times)
         for name in reversed(_FLOWS)
     } | {"injection": whole(injection, 0.0)}
+    if terms["target"] and totals["power"].max() > _OVERSHOOT * terms["target"]:
+        notes.append(
+            "the power overshoots the target, since wells too cool for the first flash are not "
+            "throttled exactly. Fewer make-up wells may do"
+        )
     if terms["target"] and terms["make_up"]:
         totals["make_up"] = _make_up_needed(
             histories, totals["power"], terms["target"], terms["make_up"]

@@ -16,6 +16,9 @@ from orchestrator.methods.advice import advise, is_smooth
 from orchestrator.results import inference
 from orchestrator.results.study import Study
 
+PLAN = """years = 0.05
+other_wells = "continue"
+plant = {separator_pressure = "1 bara", steam_per_megawatt = "2 kg/s"}"""
 SCENARIO = '{% import "macros.j2" as parts with context %}{{ parts.production(-0.02, 8, 4) }}'
 MORE_DATA = "W2,temperature,-150,,61,4,degC\nW2,temperature,-250,,>20,4,degC\n"
 
@@ -52,11 +55,15 @@ def test_each_method_goes_on_from_a_parent_and_every_command_reads_its_run(bench
     shutil.rmtree(bench.folder / "before")
     assert bench.status()["parent"] == str(bench.folder / "before")
     (bench.folder / "more.json.j2").write_text(SCENARIO)
-    for command, *more in (["forecast", "more.json.j2"], ["export"], ["report"]):
+    (bench.folder / "plan.toml").write_text(PLAN)
+    forecasts = (["forecast", "more.json.j2"], ["forecast", "plan.toml"])
+    for command, *more in (*forecasts, ["export"], ["report"]):
         bench.geoeki(command, bench.run_folder, *more)
     run = open_run(bench.run_folder)
     assert set(run.iterations[0].starts) == {"the parent's best particle"}
     assert run.forecasts["more"].succeeded.tolist() == [True] * 6
+    rates = run.forecasts["plan"].field["rate"]
+    assert rates.min() == pytest.approx(rates.max()) != 0
     rows, last = run.problem.observations, run.iterations[-1]
     misses = (last.predictions - rows.value) / rows.std
     assert (misses[:, 1] > 5).all()  # the bound holds, so it adds nothing

@@ -1,6 +1,7 @@
 """Plans, against a flash worked from the IAPWS tables of another library, and against Waiwera."""
 
 import json
+from pathlib import Path
 
 import iapws
 import netCDF4
@@ -8,15 +9,20 @@ import numpy as np
 import pytest
 from fault_cases import start
 
-from orchestrator import InputError, open_run
-from orchestrator.cli import results
+from orchestrator import InputError, load_problem, open_run
+from orchestrator.cli import init, results
+from orchestrator.errors import RunStopped
 from orchestrator.inputs import validate
+from orchestrator.mesh.locate import find_cells
 from orchestrator.planning.forecast import load_case
 from orchestrator.planning.plan_file import PlantSettings
 from orchestrator.planning.plant import Plant
 from orchestrator.problem.simulating import simulated
 from orchestrator.results import plans
 from orchestrator.results.report import write_report
+from orchestrator.simulator import simulate
+from orchestrator.waiwera import run_control
+from orchestrator.waiwera.output import open_output
 
 CASE = "forecasts/producer-shut-in"
 YEAR = 365.25 * 86400
@@ -24,10 +30,10 @@ PLANT = 'years = 10\n%s\n[plant]\nseparator_pressure = "1.2 bara"\nsteam_per_meg
 HEAD = PLANT % ""
 P1 = '[wells.P1]\nrate = "1 kg/s"\n'
 MAKE_UP = (
-    (PLANT % "start = 2030-01-01")
+    (PLANT % "start = 2030-01-01").replace("1.2 bara", "0.3 bara")
     + """
 target = "TARGET"
-binary = {outlet_temperature = "70 degC", efficiency = "8 %"}
+binary = {outlet_temperature = "50 degC", efficiency = "8 %"}
 [wells.P1]
 cutoff_pressure = "40 bara"
 [wells.M1]
@@ -44,14 +50,14 @@ y = 250
 feed_elevation = -700
 rate = "1 kg/s"
 make_up = true
-from = 2033-01-01
+from = 2033
 [wells.I1]
 x = 250
 y = 250
 feed_elevation = -700
 [reinjection]
 share = "60 %"
-temperature = "60 degC"
+temperature = "40 degC"
 wells = "I1"
 """
 )
@@ -154,9 +160,6 @@ def test_wells_that_a_plan_leaves_out_stop_with_a_warning(problem, tmp_path):
 
 def test_a_plan_that_changes_nothing_goes_on_as_a_longer_history_would(problem, tmp_path):
     """Recharge keeps its pressure from before the history, and D1 its productivity."""
-    from orchestrator.simulator import simulate
-    from orchestrator.waiwera import run_control
-    from orchestrator.waiwera.output import open_output
 
     def last_rates(model, start_file):
         model = run_control.with_files(model, str(problem.mesh_file), False)
@@ -177,6 +180,36 @@ def test_a_plan_that_changes_nothing_goes_on_as_a_longer_history_would(problem, 
     assert whole[1] > 0.01
     assert -0.499 < whole[5] < 0
     np.testing.assert_allclose(planned, np.delete(whole, 4), rtol=1e-3)
+
+
+def test_a_plan_gives_feeds_to_the_wells_of_a_tough2_model(tmp_path):
+    given = Path(__file__).parents[2] / "example" / "tough2"
+    init.init(tmp_path / "p", model=given / "model.dat", geometry=given / "geometry.dat")
+    imported = load_problem(tmp_path / "p")
+    mesh, well = imported.mesh, imported.wells["W1"]
+
+    def plan_with(keys):
+        (file := tmp_path / "plan.toml").write_text(f'{HEAD}[wells.W1]\nrate = "6 kg/s"\n{keys}')
+        return load_case(imported, str(file), "natural_state")
+
+    with pytest.raises(InputError, match="W1 has no feed zone"):
+        plan_with("")
+    upper, lower = find_cells(mesh, well.points_at(np.array([600.0, 1100.0]))).tolist()
+    white = np.zeros(imported.prior.size)
+    values = imported.values(white)
+    with simulated(imported, white) as files:
+        for keys in (
+            "feed_depth = [600, 1100]",
+            f"block = {[mesh.names[upper], mesh.names[lower]]}",
+        ):
+            *natural, first, second = plan_with(keys).render(values, files.output("natural_state"))[
+                "source"
+            ]
+            assert len(natural) == len(imported.base_models["natural_state"]["source"])
+            assert (first["cell"], second["cell"]) == (upper, lower)
+            weights = 10 ** values["log_permeability"][[upper, lower], :2].mean(axis=1)
+            rates = [source["rate"][0][1] for source in (first, second)]
+            np.testing.assert_allclose(rates, -6 * weights / weights.sum())
 
 
 @pytest.mark.slow
@@ -207,3 +240,40 @@ def test_the_smallest_plan_gives_the_power_of_a_flash_by_hand(forecast, tmp_path
     page = write_report(run).read_text(encoding="utf-8")
     assert "figure-plan-later" in page
     assert plans.headline(made) in page
+
+
+@pytest.mark.slow
+def test_a_particle_that_breaks_down_is_a_shortfall_and_with_no_survivor_it_fails(
+    forecast, tmp_path
+):
+    text = (
+        HEAD.replace("1.2 bara", "0.3 bara")
+        + P1
+        + '[wells.N]\nx = 750\ny = 250\nfeed_elevation = -700\nrate = "900 kg/s"\n'
+    )
+    with pytest.raises(RunStopped, match="No model came to the end"):
+        forecast(CASE, "greedy.toml", text + 'from = "4 years"')
+    made = open_run(tmp_path / "run").forecasts["greedy"]
+    power = made.field["power"]
+    assert (power[:, made.times <= 4 * YEAR] > 0).all()
+    assert (power[:, made.times > 5 * YEAR] == 0).all()
+    assert "gives 0 MW" in plans.headline(made)
+
+
+@pytest.mark.slow
+def test_make_up_wells_hold_the_target_and_waiwera_gives_the_same_power(forecast, waiwera):
+    target = 0.27e6
+    text = MAKE_UP.replace("TARGET", f"{target / 1e3} kW")
+    ours, real = forecast(CASE, "a.toml", text), forecast(CASE, "b.toml", text, waiwera)
+    for name in ("power", "rate", "injection"):
+        np.testing.assert_allclose(ours.field[name], real.field[name], rtol=1e-3)
+    found, power = curves(ours), ours.field["power"]
+    assert power.max() == pytest.approx(target, rel=1e-6)
+    assert (found["M2", "rate"][:, ours.times < 3 * YEAR] == 0).all()
+    throttled = (found["M2", "rate"] > 0) & (found["M2", "rate"] < 0.99)
+    assert throttled[:, 32:].any()
+    np.testing.assert_allclose(power[:, 32:][throttled[:, 32:]], target, rtol=1e-6)
+    np.testing.assert_allclose(
+        ours.field["injection"], 0.6 * (ours.field["rate"] - ours.field["steam"]), rtol=1e-3
+    )
+    np.testing.assert_allclose(found["I1", "enthalpy"], water(40), rtol=1e-3)
