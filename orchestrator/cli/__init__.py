@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from orchestrator import __version__
-from orchestrator.cli import checking, init, monitoring, results, running
+from orchestrator.cli import checking, init, monitoring, ranking, results, running
 from orchestrator.errors import InputError, RunStopped
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ for command in (
     results.report,
     results.export,
     results.forecast,
+    ranking.rank,
     init.init,
     checking.check,
     checking.synthesise,

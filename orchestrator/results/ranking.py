@@ -1,0 +1,204 @@
+"""Proposed wells ranked on a finished run, with no new simulation."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator.errors import InputError, suggest
+from orchestrator.planning.proposals import plan_logs, read_proposals
+from orchestrator.planning.rank import Prospect, assess
+from orchestrator.planning.variance import FEWEST_PARTICLES, Target
+from orchestrator.problem.problem import LOG_PERMEABILITY
+from orchestrator.results.plans import counted_particles, is_plan
+from orchestrator.results.spread import Spread
+from orchestrator.results.stored import Forecast, StoredRun
+from orchestrator.results.table import Table, shown
+from orchestrator.tables.text import listed
+from orchestrator.tables.units import parse_amount
+
+TARGETS = {
+    "parameters": "the unknowns, each on the scale of its prior",
+    "permeability": "log permeability, over all cells",
+    "temperature": "natural-state temperature, over all cells",
+}
+# With more unknowns than this to a particle, most are a field's fine detail, which no log sees.
+_MANY_UNKNOWNS = 10
+_FEW_PARTICLES = 30
+_MILLIDARCY = 9.869233e-16
+_PERCENTILES = ("p10", "p50", "p90")
+
+
+def rank_wells(
+    run: StoredRun,
+    file: Path,
+    target: str | None = None,
+    forecast: str | None = None,
+    spacing: str = "100 m",
+    error: str | None = None,
+) -> dict[str, Any]:
+    """What `geoeki rank --json` prints; its options are the arguments."""
+    problem = run.problem
+    if not run.converged:
+        raise InputError(
+            f"{run._folder.given_path}: ranking needs a converged run, and this one has not "
+            "finished. See `geoeki status`, and finish it with `geoeki resume`."
+        )
+    step = _amount("--spacing", spacing, "length")
+    std = _usual_error(run) if error is None else _amount("--error", error, "temperature")
+    logs, warnings = plan_logs(problem, read_proposals(file), step)
+
+    last = run.iterations[-1]
+    temperature = last.temperature
+    assert temperature is not None
+    temperature = temperature[last.succeeded, : problem.mesh.cell_count]
+    permeability = last.values[LOG_PERMEABILITY][last.succeeded]
+    permeability = permeability.reshape(*temperature.shape, -1)
+    fields = {"permeability": permeability, "temperature": temperature}
+    name, words, values = _choose_target(run, fields, target, forecast)
+    known = np.isfinite(values).all(axis=1)
+    _require_spread(run, values[known], words)
+    goal, length = Target(values[known]), problem.observations.correlation_length
+    horizontal = permeability[..., : problem.mesh.dimension - 1].mean(axis=-1)
+    prospects = [assess(log, temperature, horizontal, goal, known, std, length) for log in logs]
+    prospects.sort(key=lambda prospect: -prospect.reduction.share)
+    return {
+        "target": name,
+        "target_description": words,
+        "particles": int(known.sum()),
+        "spacing": step,
+        "error": std,
+        "wells": [_describe(rank, each) for rank, each in enumerate(prospects, 1)],
+        "warnings": warnings + _cautions(run, prospects, known),
+    }
+
+
+def _amount(option: str, text: str, dimension: str) -> float:
+    try:
+        amount = parse_amount(text, dimension).scale
+    except ValueError as fault:
+        raise InputError(f"{option}: {fault}") from None
+    if amount <= 0:
+        raise InputError(f"{option}: expected more than zero, but found {text!r}.")
+    return amount
+
+
+def _usual_error(run: StoredRun) -> float:
+    """That of the run's own temperatures, as the run estimated it if it did."""
+    rows, scales = run.problem.observations, run.error_scales
+    own = rows.fitted & (rows.quantity == "temperature")
+    if not own.any():
+        return _amount("--error", rows.quantities["temperature"].default_error, "temperature")
+    factors = [scales.get(f"{w} temperature", scales.get("temperature", 1)) for w in rows.well[own]]
+    return float(np.median(rows.std[own] * factors))
+
+
+def _choose_target(
+    run: StoredRun, fields: dict[str, np.ndarray], target: str | None, forecast: str | None
+) -> tuple[str, str, np.ndarray]:
+    """Its name, its meaning in words, and its values (J, n) in the particles that succeeded."""
+    last = run.iterations[-1]
+    if forecast is not None:
+        if target is not None:
+            raise InputError("--target and --forecast each say what to narrow. Give one of them.")
+        if forecast not in run.forecasts:
+            hint = suggest(forecast, run.forecasts) if run.forecasts else "Run `geoeki forecast`."
+            raise InputError(f'--forecast: this run has no finished forecast "{forecast}". {hint}')
+        words, values = _forecast_values(run.forecasts[forecast])
+        return "forecast", words, values[last.succeeded]
+    if target is None:
+        is_field = run.problem.prior.size > _MANY_UNKNOWNS * last.succeeded.sum()
+        target = "permeability" if is_field and _varies(fields["permeability"]) else "parameters"
+    if target not in TARGETS:
+        raise InputError(f'--target: there is no "{target}". {suggest(target, TARGETS)}')
+    values = fields[target] if target in fields else last.particles[last.succeeded]
+    return target, TARGETS[target], values.reshape(len(values), -1)
+
+
+def _forecast_values(forecast: Forecast) -> tuple[str, np.ndarray]:
+    """A plan's power, if that is in doubt. Or the histories, with each quantity counting alike."""
+    words = f'the wells\' histories in "{forecast.name}"'
+    if is_plan(forecast):
+        power = forecast.field["power"]
+        if _varies(power[counted_particles(forecast)]):
+            return f'the power of "{forecast.name}", over all its years', power
+        words += " (its power is the same in every particle)"
+    parts = [np.where(forecast.succeeded, 0.0, np.nan)[:, None]]
+    for quantity in dict.fromkeys(curve.quantity for curve in forecast.curves):
+        values = np.hstack([c.values for c in forecast.curves if c.quantity == quantity])
+        values = values[:, np.isfinite(values[forecast.succeeded]).all(axis=0)]
+        if _varies(values[forecast.succeeded]):
+            parts.append(values / np.sqrt(values[forecast.succeeded].var(axis=0).sum()))
+    return words, np.hstack(parts)
+
+
+def _varies(values: np.ndarray) -> bool:
+    """By more than a solver's tolerance."""
+    return bool(values.size and np.ptp(values, axis=0).max() > 1e-4 * np.abs(values).max())
+
+
+def _require_spread(run: StoredRun, values: np.ndarray, words: str) -> None:
+    if len(values) < FEWEST_PARTICLES:
+        raise InputError(
+            f"{run._folder.given_path}: only {len(values)} particles give {words}, and ranking "
+            f"needs {FEWEST_PARTICLES}. Run with more --particles; 100 or more for a decision."
+        )
+    if not _varies(values):
+        raise InputError(
+            f"{run._folder.given_path}: every particle agrees on {words}, so no log can narrow "
+            "that. Choose another --target or --forecast."
+        )
+
+
+def _cautions(run: StoredRun, prospects: list[Prospect], known: np.ndarray) -> list[str]:
+    said = [f"Of the run itself: {warning}" for warning in run.iterations[-1].warnings]
+    if not known.all():
+        said.append(f"{np.sum(~known)} particles did not finish the forecast, and are left out.")
+    if known.sum() < _FEW_PARTICLES:
+        said.append(f"Only {known.sum()} particles stand behind this; use 100 for a decision.")
+    best = prospects[0].reduction
+    near = best.share - best.error
+    if close := [each.log.well.name for each in prospects[1:] if each.reduction.share > near]:
+        said.append(f"{listed(close)}: within a standard error of the best, so perhaps as good.")
+    return said
+
+
+def _percentiles(values: np.ndarray) -> dict[str, Any]:
+    spread = Spread.of(values)
+    return {key: getattr(spread, key).tolist() for key in _PERCENTILES}
+
+
+def _describe(rank: int, prospect: Prospect) -> dict[str, Any]:
+    log = prospect.log
+    along = {
+        "temperature": _percentiles(prospect.temperatures),
+        "log_permeability": _percentiles(prospect.log_permeability),
+    }
+    return {
+        "name": log.well.name,
+        "rank": rank,
+        "variance_reduction": prospect.reduction.share,
+        "standard_error": prospect.reduction.error,
+        "depth": float(log.depths[log.aim]),
+        **{name: {key: found[key][log.aim] for key in found} for name, found in along.items()},
+        "log": {"depth": log.depths.tolist(), **along},
+    }
+
+
+def as_table(ranking: dict[str, Any]) -> Table:
+    def ranged(low: float, middle: float, high: float) -> str:
+        return f"{shown(middle)} ({shown(low)} to {shown(high)})"
+
+    rows = [
+        (
+            well["rank"],
+            well["name"],
+            f"{100 * well['variance_reduction']:.1f} +- {100 * well['standard_error']:.1f}",
+            f"{well['depth']:,.0f}",
+            ranged(*well["temperature"].values()),
+            ranged(*(10**x / _MILLIDARCY for x in well["log_permeability"].values())),
+        )
+        for well in ranking["wells"]
+    ]
+    header = ("Rank", "Well", "Variance removed, %", "At depth, m")
+    return Table.of_rows((*header, "Temperature, degC", "Permeability, mD"), rows)
