@@ -13,7 +13,7 @@ from orchestrator.simulator.kernels.balances import (
 )
 from orchestrator.simulator.kernels.blocks import width
 from orchestrator.simulator.kernels.dual import WIDTH
-from orchestrator.simulator.kernels.fluid import AMOUNT, Fluid, Medium, evaluate
+from orchestrator.simulator.kernels.fluid import AMOUNT, TWO_PHASE, Fluid, Medium, evaluate
 from orchestrator.simulator.kernels.transitions import apply_update
 from orchestrator.simulator.kernels.wells import Wells, source_flows
 from orchestrator.simulator.layout import Sparsity
@@ -60,6 +60,10 @@ class Equations:
     def amounts(self) -> np.ndarray:
         """(N, n) in a cubic metre of ground: kg of water and gas, and joules."""
         return self.fluid.bulk[: self.count, AMOUNT:, 0]
+
+    @property
+    def single_phase(self) -> np.ndarray:
+        return self.fluid.regions[: self.count] != TWO_PHASE
 
     def refresh(self) -> bool:
         """Follow a change in the unknowns. False, with `faults` marked, if they make no sense."""

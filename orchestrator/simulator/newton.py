@@ -7,7 +7,6 @@ import numpy as np
 
 from orchestrator.simulator import schema
 from orchestrator.simulator.equations import Equations
-from orchestrator.simulator.kernels.fluid import TWO_PHASE
 from orchestrator.simulator.log import Log
 from orchestrator.simulator.patch import Patch
 from orchestrator.simulator.reservoir import Reservoir
@@ -87,7 +86,8 @@ class Newton:
             change, previous = moved, now.worst
             now = reservoir.imbalance(step, self.floor)
             # Without progress between them, patches and whole updates can undo each other.
-            if self.free_path and self.tolerance <= now.worst < patched_at / 2:
+            moving = change > self._update_tolerance
+            if self.free_path and moving and self.tolerance <= now.worst < patched_at / 2:
                 patched_at = now.worst
                 if self._mend(step):
                     now = reservoir.imbalance(step, self.floor)
@@ -109,7 +109,7 @@ class Newton:
             balance.weights,
             enough,
             _LAST_REDUCTION if closing else _LINEAR_REDUCTION,
-            equations.fluid.regions[: equations.count] != TWO_PHASE if aided else None,
+            equations.single_phase if aided else None,
         )
 
     def _mend(self, step: float) -> bool:

@@ -13,15 +13,16 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from orchestrator.simulator import schema
-from orchestrator.simulator.kernels.fluid import DETAILS, SATURATION, TWO_PHASE
+from orchestrator.simulator.equations import Equations
+from orchestrator.simulator.kernels.fluid import DETAILS, SATURATION
 from orchestrator.simulator.layout import graph_of
 from orchestrator.simulator.log import Log
 from orchestrator.simulator.pace import Pace
 from orchestrator.simulator.reservoir import Reservoir
-from orchestrator.simulator.strides import find_kinks, take_stride
+from orchestrator.simulator.strides import find_kinks, restrain, take_stride
 
 _STEADY_STEP, _STEADY_TIME = 1e14, 1e15  # s; a run that ends sooner may want a state on the way
-_MOST_ITERATIONS = 400
+_MOST_ITERATIONS = 300
 _NOTICEABLE = np.array([[0.01], [1e-4]])  # in saturation, and in dissolved gas
 _PASCALS = 1e4  # that weigh as much as a degree in the linear solver's norm
 
@@ -72,43 +73,32 @@ def settle(
     `first` is the size of the first step; `tolerance` and `floor` are those of Newton's method.
     The caller must then accept the state, or go back.
     """
-    balance, cells = reservoir.balance, reservoir.count
-    volumes, kinks = balance.volumes.copy(), find_kinks(reservoir.medium)
+    kinks, start = find_kinks(reservoir.medium), _make_up(reservoir)
     pace = Pace(first, 10 * last, reservoir.layout.sparsity.pattern)
-    start = _make_up(reservoir)
     for count in range(1, _MOST_ITERATIONS + 1):
         steps = pace.steps
-        balance.before[:] = reservoir.amounts
-        balance.volumes[:] = volumes * last / steps  # gives each cell its own step
-        reservoir.imbalance(last, floor)
-        balance.volumes[:] = volumes
+        _begin_step(reservoir, steps, floor)
+        balance = reservoir.balance
         trouble = np.abs(balance.residual * balance.weights) * (last / steps)[:, None]
         row = int(trouble.argmax()) // trouble.shape[1]
         worst = float(trouble[row].max())
         settled = worst < tolerance or pace.still
         if settled or not np.isfinite(worst):
             break
-        single_phase = reservoir.fluid.regions[:cells] != TWO_PHASE
-        update, iterations = reservoir.linear.solve(
-            balance.residual,
-            _weights(reservoir, single_phase),
-            0.0,
-            max(pace.reduction, 0.1 * tolerance / worst),
-            single_phase,
-        )
+        update, iterations = _solve(reservoir, max(pace.reduction, 0.1 * tolerance / worst))
         facts = {
             "count": count,
             "size": pace.common,
             "linear_solver_iterations": iterations,
-            "cell": int(reservoir.layout.order[row]),
+            "cell": int(reservoir.homes[row]),
             "residual": worst,
         }
         log.write("info", "settling", "iteration", facts)
         log.flush()
         if update is None:
             pace.falter()
-        else:
-            pace.follow(take_stride(reservoir, update, kinks))
+        elif not pace.refuses(asked := restrain(reservoir, update, kinks)):
+            pace.follow(take_stride(reservoir, update, asked))
     settled = settled and not _hangs_on_the_way(reservoir, start, last, floor)
     log.write("info", "settling", "end", {"iterations": count - 1, "converged": settled})
     return settled
@@ -136,14 +126,23 @@ def _hangs_on_the_way(reservoir: Reservoir, start: np.ndarray, last: float, floo
     return bool((storage_shares > 0.5).any())
 
 
-def _weights(reservoir: Reservoir, single_phase: np.ndarray) -> np.ndarray:
-    """Measure each imbalance by roughly the degrees or bars that would remove it.
+def _begin_step(equations: Equations, steps: np.ndarray, floor: float) -> None:
+    """Find the imbalances and their Jacobian, for a step of its own size in each cell."""
+    balance, volumes = equations.balance, equations.balance.volumes.copy()
+    balance.before[:] = equations.amounts
+    balance.volumes[:] = volumes / steps
+    equations.imbalance(1.0, floor)
+    balance.volumes[:] = volumes
+
+
+def _solve(equations: Equations, reduction: float) -> tuple[np.ndarray | None, int]:
+    """Measure each imbalance by roughly the degrees or pascals that would remove it.
 
     Waiwera's measure, the share of a cell's content, hears only the smallest cells.
     """
-    matrix, n = reservoir.linear.matrix, reservoir.n
+    matrix, single_phase = equations.linear.matrix, equations.single_phase
     slopes = np.abs(matrix.blocks[matrix.diagonal])
     scales = slopes[:, 1] * np.where(single_phase, 1.0, 0.1)[:, None]
-    for pressure in range(0, n, 2):
-        scales += _PASCALS * slopes[:, pressure]
-    return np.divide(1, scales, out=scales, where=scales > 0)
+    scales += _PASCALS * (slopes[:, 0] + slopes[:, 2])
+    weights = np.divide(1, scales, out=scales, where=scales > 0)
+    return equations.linear.solve(equations.balance.residual, weights, 0.0, reduction, single_phase)

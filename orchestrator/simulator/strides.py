@@ -18,8 +18,9 @@ from orchestrator.simulator.kernels.fluid import (
 from orchestrator.simulator.kernels.transitions import apply_update
 
 _STRIDE = np.array([[10.0], [0.2]])  # degC, and saturation
-_STUCK = 4.0  # the length given to a stride that left the steam tables
+_STUCK = 4.0  # the length given to a stride that left the steam tables: more than a jump
 _GAS_SHARE = 0.2
+_LARGEST_LACK, _SHALLOW = 2e3, 2e5  # Pa
 _PAST_KINK = 1e-3
 _LARGEST_CATCHING_UP = 1.25
 
@@ -43,11 +44,10 @@ def find_kinks(medium: Medium) -> np.ndarray:
     return np.unique(np.nonzero(np.diff(flows))[1] + 1) / count
 
 
-def take_stride(equations: Equations, update: np.ndarray, kinks: np.ndarray) -> Stride:
-    """Subtract as much of `update` as makes sense. A cell that it would ruin stays as it was."""
+def take_stride(equations: Equations, update: np.ndarray, asked: np.ndarray) -> Stride:
+    """Subtract an update that `restrain` has seen. A cell that it would ruin stays as it was."""
     fluid, cells = equations.fluid, equations.count
     unknowns, regions, before = fluid.unknowns.copy(), fluid.regions.copy(), _progress(equations)
-    asked = _restrain(equations, update, kinks)
     equations.faults[:] = 0
     apply_update(fluid, equations.medium, update, equations.faults, 1.0, True)
     flipped = fluid.regions[:cells] != regions[:cells]
@@ -61,8 +61,8 @@ def take_stride(equations: Equations, update: np.ndarray, kinks: np.ndarray) -> 
     return Stride(change, np.maximum(asked, np.abs(change).max(axis=0)), flipped)
 
 
-def _restrain(equations: Equations, update: np.ndarray, kinks: np.ndarray) -> np.ndarray:
-    """Add to the limits of `apply_update`, and return the length of each stride asked for."""
+def restrain(equations: Equations, update: np.ndarray, kinks: np.ndarray) -> np.ndarray:
+    """Limit `update` further than `apply_update` will, and return the strides' lengths before."""
     unknowns, regions = equations.fluid.unknowns, equations.fluid.regions[: equations.count]
     # More gas than liquid can hold comes with a change of temperature that is just as unreal.
     excess = np.abs(update[:, 2]) / unknowns[: equations.count, 0]
@@ -77,6 +77,8 @@ def _restrain(equations: Equations, update: np.ndarray, kinks: np.ndarray) -> np
     # A gas that drove out all the steam would freeze the cell.
     level, reach = own[:, 0] * gas / pressure, _GAS_SHARE * pressure
     update[rows, 2] = own[:, 2].clip(level - reach, level + reach)
+    # Near the surface, less than no air stands for the steam that keeps the air out.
+    update[rows, 0] -= (update[rows, 2] - gas).clip(0, _LARGEST_LACK) * (pressure < _SHALLOW)
     new = saturation - own[:, 1]
     for kink in kinks:
         crossing = (saturation - kink) * (new - kink) < 0
