@@ -17,7 +17,7 @@ from orchestrator.simulator.kernels.fluid import AMOUNT, TWO_PHASE, Fluid, Mediu
 from orchestrator.simulator.kernels.transitions import apply_update
 from orchestrator.simulator.kernels.wells import Wells, source_flows
 from orchestrator.simulator.layout import Sparsity
-from orchestrator.simulator.linear import LinearSolver
+from orchestrator.simulator.solvers.linear import LinearSolver
 
 
 class Imbalance(NamedTuple):

@@ -17,7 +17,7 @@ from orchestrator.simulator.log import Log
 from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.reservoir import Reservoir
 from orchestrator.simulator.results import Results
-from orchestrator.simulator.stepping import Stepper, check_times, checkpoint_times
+from orchestrator.simulator.solvers.stepping import Stepper, check_times, checkpoint_times
 from orchestrator.waiwera.model import read_model
 from orchestrator.waiwera.pitfalls import pitfalls
 

@@ -17,7 +17,7 @@ from orchestrator.simulator.log import Log
 from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.reservoir import Reservoir
 from orchestrator.simulator.results import Results
-from orchestrator.simulator.stepping import Stepper
+from orchestrator.simulator.solvers.stepping import Stepper
 
 
 def warm_up(mesh_file: Path | None) -> None:

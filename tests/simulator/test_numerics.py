@@ -6,9 +6,9 @@ from simulator.features import BASE, BOILING, FEATURES, write_meshes
 from simulator.kit import merged, write_grid
 
 from orchestrator.simulator.layout import Sparsity, layout_of
-from orchestrator.simulator.linear import LinearSolver
 from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.reservoir import Reservoir
+from orchestrator.simulator.solvers.linear import LinearSolver
 
 
 def sparse(matrix):
@@ -80,7 +80,7 @@ def test_the_jacobian_is_the_derivative_of_the_residual(tmp_path, feature, eos):
 @pytest.mark.parametrize("n", [2, 3])
 @pytest.mark.parametrize("level", [None, 1, 0])
 def test_the_linear_solver_agrees_with_scipy(tmp_path, monkeypatch, n, level):
-    monkeypatch.setattr("orchestrator.simulator.linear._RESTART", 3)
+    monkeypatch.setattr("orchestrator.simulator.solvers.linear._RESTART", 3)
     write_grid(tmp_path / "m.msh", range(7), range(6), range(5))
     sparsity = Sparsity(layout_of(tmp_path / "m.msh").sparsity.pattern, level)
     solver, rng = LinearSolver(sparsity, n), np.random.default_rng(n)
@@ -93,3 +93,31 @@ def test_the_linear_solver_agrees_with_scipy(tmp_path, monkeypatch, n, level):
     expected = spsolve(sparse(solver.matrix), given[:, :n].ravel())
     assert solution[:, :n].ravel() == pytest.approx(expected, abs=1e-5)
     assert iterations == 1 if level is None else 3 < iterations < 30
+
+
+def test_the_coarse_level_keeps_the_answer_and_saves_iterations(tmp_path):
+    across = np.linspace(0, 3000, 31)
+    write_grid(tmp_path / "m.msh", across, across, np.linspace(0, -500, 6))
+    state = {"primary": [50e5, 150, 1e5], "region": 1}
+    model = {
+        "mesh": "m.msh",
+        "eos": "wae",
+        "gravity": 0,
+        "initial": state,
+        "boundaries": [state | {"faces": {"cells": [0], "normal": [0, 0, 1]}}],
+        "source": [{"cell": 4499, "rate": 1.0}],
+    }
+    reservoir = Reservoir(model, understand(model), layout_of(tmp_path / "m.msh"))
+    reservoir.imbalance(1e10, 1.0)
+    balance, linear, before = reservoir.balance, reservoir.linear, sparse(reservoir.linear.matrix)
+    counts = []
+    for single_phase in None, reservoir.single_phase:
+        update, count = linear.solve(balance.residual, balance.weights, 0.0, 1e-5, single_phase)
+        left = before @ update[:, :3].ravel() - balance.residual[:, :3].ravel()
+        sizes = np.linalg.norm(
+            [left, balance.residual[:, :3].ravel()] * balance.weights[:, :3].ravel(), axis=1
+        )
+        assert sizes[0] < 2e-5 * sizes[1]
+        counts.append(count)
+    assert counts[1] < 0.5 * counts[0]
+    assert (sparse(linear.matrix) != before).nnz == 0

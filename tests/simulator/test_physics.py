@@ -142,7 +142,9 @@ def test_solving_the_worst_cells_alone_saves_iterations_and_changes_no_answer(
     }
     answers, iterations = [], []
     for fewest in 10**9, 0:
-        monkeypatch.setattr("orchestrator.simulator.newton._FEWEST_CELLS_FOR_SHORT_CUTS", fewest)
+        monkeypatch.setattr(
+            "orchestrator.simulator.solvers.newton._FEWEST_CELLS_FOR_SHORT_CUTS", fewest
+        )
         answers.append(run(tmp_path, model))
         assert events(tmp_path / "run.yaml")[-2][0] == "stop_size_maximum_reached"
         iterations.append(len(events(tmp_path / "run.yaml", "nonlinear_solver")))

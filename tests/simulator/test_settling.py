@@ -9,8 +9,8 @@ from simulator.kit import events, merged, run, write_grid
 from orchestrator.simulator.layout import layout_of
 from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.reservoir import Reservoir
-from orchestrator.simulator.settling import steady_step
-from orchestrator.simulator.strides import find_kinks
+from orchestrator.simulator.solvers.settling import steady_step
+from orchestrator.simulator.solvers.strides import find_kinks
 
 WAIWERA = os.environ.get("WAIWERA")
 TOP, CELLS = list(range(36)), list(range(360))
@@ -67,7 +67,7 @@ WITH_MINC = {
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """With a small mesh that is solved as a large one would be."""
-    monkeypatch.setattr("orchestrator.simulator.newton._FEWEST_CELLS_FOR_SHORT_CUTS", 0)
+    monkeypatch.setattr("orchestrator.simulator.solvers.newton._FEWEST_CELLS_FOR_SHORT_CUTS", 0)
     monkeypatch.setattr("orchestrator.simulator.layout._DIRECT_CELLS", 0)
     across = np.linspace(0, 1200, 7)
     write_grid(tmp_path / "m.msh", across, across, np.linspace(0, -400, 11))
@@ -108,7 +108,7 @@ def test_waiwera_finds_its_end_steady(folder):
 
 
 def test_if_it_gives_up_the_steps_start_from_the_beginning(folder, monkeypatch):
-    monkeypatch.setattr("orchestrator.simulator.settling._MOST_ITERATIONS", 5)
+    monkeypatch.setattr("orchestrator.simulator.solvers.settling._MOST_ITERATIONS", 5)
     run(folder, FIELD, "short"), run(folder, stepped(FIELD), "long")
     assert not events(folder / "short.yaml", "settling")[-1][1]["converged"]
     assert events(folder / "short.yaml")[:10] == events(folder / "long.yaml")[:10]

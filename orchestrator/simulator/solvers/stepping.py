@@ -9,9 +9,9 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.simulator import schema
 from orchestrator.simulator.log import Log
-from orchestrator.simulator.newton import Newton
 from orchestrator.simulator.reservoir import Reservoir
-from orchestrator.simulator.settling import settle, steady_step
+from orchestrator.simulator.solvers.newton import Newton
+from orchestrator.simulator.solvers.settling import settle, steady_step
 
 _STOP_MARGIN = 1e-3
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orchestrator.simulator.layout import Pattern
-from orchestrator.simulator.strides import Stride
+from orchestrator.simulator.solvers.strides import Stride
 
 # Lengths of strides. The common step holds the quantile `_PACE_SETTER` of them near `_USUAL`.
 _WILD, _JUMP, _USUAL, _SHORT, _CALM, _STILL = 15.0, 3.0, 1.5, 0.1, 0.03, 1e-6

@@ -6,7 +6,7 @@ from orchestrator.simulator.kernels import krylov
 from orchestrator.simulator.kernels.blocks import width
 from orchestrator.simulator.kernels.factors import factorise
 from orchestrator.simulator.layout import Sparsity
-from orchestrator.simulator.two_level import TwoLevel
+from orchestrator.simulator.solvers.two_level import TwoLevel
 
 _USABLE = 0.5  # a solve that runs out of iterations still serves if it got this far
 _RESTART, _MOST_ITERATIONS = 100, 300

@@ -8,8 +8,8 @@ import numpy as np
 from orchestrator.simulator import schema
 from orchestrator.simulator.equations import Equations
 from orchestrator.simulator.log import Log
-from orchestrator.simulator.patch import Patch
 from orchestrator.simulator.reservoir import Reservoir
+from orchestrator.simulator.solvers.patch import Patch
 
 # Waiwera allows 8, but does not look at the result of the last.
 _USUAL_ITERATIONS = 7

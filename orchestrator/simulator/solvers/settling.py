@@ -17,9 +17,9 @@ from orchestrator.simulator.equations import Equations
 from orchestrator.simulator.kernels.fluid import DETAILS, SATURATION
 from orchestrator.simulator.layout import graph_of
 from orchestrator.simulator.log import Log
-from orchestrator.simulator.pace import Pace
 from orchestrator.simulator.reservoir import Reservoir
-from orchestrator.simulator.strides import find_kinks, restrain, take_stride
+from orchestrator.simulator.solvers.pace import Pace
+from orchestrator.simulator.solvers.strides import find_kinks, restrain, take_stride
 
 _STEADY_STEP, _STEADY_TIME = 1e14, 1e15  # s; a run that ends sooner may want a state on the way
 _MOST_ITERATIONS = 300
