@@ -22,6 +22,9 @@ _LAST_REDUCTION, _LONGEST_HISTORY = 1e-4, 1e13
 _LINEAR_SHARE = 0.01  # of the tolerance: solving more closely than this gains nothing
 _PATCH_ITERATIONS = 15
 _PATCH_REDUCTION = 1e-4
+# At long steps in permeable rock, rounding alone can exceed both tolerances. Updates then stop
+# shrinking, below this relative size.
+_ROUNDING = 1e-7
 _STUCK = 1e-3  # a limit that cancels the update leaves the residual this close to the last
 _FEWEST_CELLS_FOR_SHORT_CUTS = 2000
 _SHORTEST_STEP = 1e-30
@@ -61,14 +64,15 @@ class Newton:
     def _iterate(self, step: float, most: int) -> Outcome:
         reservoir = self._reservoir
         first = now = reservoir.imbalance(step, self.floor)
-        change = previous = patched_at = math.inf
+        change = last_change = previous = patched_at = math.inf
         for done in range(most + 1):
             if not math.isfinite(now.norm):
                 return Outcome(done, False, "function_norm_NaN")
             if done >= self._fewest:
                 if now.worst < self.tolerance or now.norm <= _CONVERGED_NORM * first.norm:
                     return Outcome(done, True, "function_relative")
-                if change <= self._update_tolerance:
+                only_rounding = self.free_path and last_change / 2 < change < _ROUNDING
+                if change <= self._update_tolerance or only_rounding:
                     return Outcome(done, True, "update_relative")
                 if now.norm > _DIVERGED_NORM * first.norm:
                     return Outcome(done, False, "divergence tolerance")
@@ -83,10 +87,10 @@ class Newton:
             if (moved := reservoir.move(update, self._update_floor, self._limited)) is None:
                 self._log.write("warn", "fluid", *reservoir.first_fault())
                 return Outcome(done, False, "line_search")
-            change, previous = moved, now.worst
+            last_change, change, previous = change, moved, now.worst
             now = reservoir.imbalance(step, self.floor)
             # Without progress between them, patches and whole updates can undo each other.
-            moving = change > self._update_tolerance
+            moving = change > _ROUNDING
             if self.free_path and moving and self.tolerance <= now.worst < patched_at / 2:
                 patched_at = now.worst
                 if self._mend(step):
