@@ -14,7 +14,7 @@ import numpy as np
 
 from orchestrator.controller.evidence import AnyProblem
 from orchestrator.controller.inversion import go_on
-from orchestrator.controller.runs import frozen_problem, open_or_create, profile_for
+from orchestrator.controller.runs import check_problem, frozen_problem, open_or_create, profile_for
 from orchestrator.controller.session import controlling
 from orchestrator.errors import InputError, suggest
 from orchestrator.inputs import validate
@@ -58,6 +58,7 @@ def invert(
         if given and given.executor != Profile().executor:
             raise InputError(f"{profile}: a function is called in this process. Give no profile.")
         given = Profile(report=False)
+    check_problem(problem)
     forebear = parent.path if isinstance(parent, Run) else Path(parent) if parent else None
     folder = open_or_create(Path(out) if out else _new_folder(problem), problem, given, forebear)
     printer = logging.StreamHandler(sys.stderr)

@@ -69,7 +69,8 @@ class Loop:
         batch = self._run.iteration(index)
         arrays.write_state(batch, proposal.state)
         homes = {name: home for name, (home, _) in self._state.items()}
-        inherited = self._inheritance.error_scales if self._inheritance else {}
+        known = self._inheritance.error_scales if self._inheritance else {}
+        inherited = {name: known[name] for name in self._method.data.scaled_rows if name in known}
         step = Step(
             count=len(proposal.particles),
             t=float(proposal.t),

@@ -110,6 +110,10 @@ def inherit(parent: RunFolder, problem: AnyProblem) -> tuple[Inheritance, Path |
         changes = list(differences.changes("size", function["size"], problem.size))
         old, new = ledger(function), ledger(problem.description())
         were_fitted = np.ones(len(old), dtype=bool)
+    last = parent.iterations()[-1]
+    scales = last.saved_step.get("error_scales", {})
+    if not method.needs_old_data and bool(scales) != bool(problem.eki.estimate_errors):
+        changes.append(f"eki.estimate_errors: turned {'off' if scales else 'on'}")
     forebears = Inheritance.of(parent)
     older = forebears.absent if forebears else []
     old_rows, absent = _match(old, older, new, changes)
@@ -129,7 +133,6 @@ def inherit(parent: RunFolder, problem: AnyProblem) -> tuple[Inheritance, Path |
             f"{name} has fitted all of these data already, and they must not count twice. Add new "
             "data, or improve its draws with --method mcmc."
         )
-    last = parent.iterations()[-1]
     attempts = successes(last)
     predictions = read_result(last, "predictions")[list(attempts)][:, were_fitted]
     inheritance = Inheritance(
@@ -138,7 +141,7 @@ def inherit(parent: RunFolder, problem: AnyProblem) -> tuple[Inheritance, Path |
         old_rows,
         [datum.place for datum in new],
         absent,
-        last.saved_step.get("error_scales", {}),
+        scales,
         are_named=not function,
     )
     return inheritance, attempts[last.saved_summary["best"]].output(NATURAL_STATE)

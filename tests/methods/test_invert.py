@@ -96,6 +96,8 @@ def test_changes_are_refused_by_name_and_a_run_opens_without_its_parent(tmp_path
     ]:
         with pytest.raises(InputError, match=message):
             invert(FunctionProblem(forward, size, data, variances), parent=parent)
+    with pytest.raises(InputError, match="estimate_errors: turned on"):
+        invert(toy.problem(), parent=parent, estimate_errors=True)
     with pytest.raises(InputError, match="Keep the old rows"):
         invert(toy.problem([3, 4]), "mcmc", parent=parent)
     invert(toy.problem(), particles=30, parent=parent, out=tmp_path / "child")
