@@ -5,6 +5,7 @@
 For a local run: the share of the workers' time, between the starts of two iterations, in which
 they were not simulating. For a Slurm run: the time from an iteration's last result to the release
 of the next array, and from a job's start (by sacct, to the second) to its first simulation.
+That reads the dates of files, so its profile needs `pack = false`.
 """
 
 import statistics

@@ -26,6 +26,12 @@ def run_through_kills(bench, rng, *arguments, most=1000):
         bench.profile(max_running=rng.randint(1, 3))
         logged, began = log.stat().st_size if log.exists() else 0, len(bench.simulator.calls())
         process = bench.start("run", "tiny", "--profile", "profile.toml", *arguments)
+        if kills.total() < most and rng.random() < 0.25:
+            if not _kill_while_packing(bench, process, rng):
+                bench.finish(process)
+                return kills
+            kills["controller, as it packed"] += 1
+            continue
         # Moments are counted in progress, not seconds, so a slow machine tests the same ones.
         simulations = rng.choice([0, rng.randint(1, 12), rng.randint(1, 12)])
         while process.poll() is None and not (
@@ -46,6 +52,23 @@ def run_through_kills(bench, rng, *arguments, most=1000):
         kill(rng.sample(members, len(members)) if victim == "everything" else members[:1])
         process.communicate()
         kills[victim] += 1
+
+
+def _kill_while_packing(bench, process, rng):
+    """Packing takes milliseconds, so chance alone would seldom hit it. False if the run ended."""
+
+    def archives():
+        return set(bench.run_folder.glob("iterations/*/*packed-*"))
+
+    before = archives()
+    while archives() <= before:
+        if process.poll() is not None:
+            return False
+        time.sleep(0.005)
+    time.sleep(rng.choice([0, rng.uniform(0, 0.03)]))
+    process.kill()
+    process.communicate()
+    return True
 
 
 def kill(pids):

@@ -23,6 +23,8 @@ def pack_job_files(run: RunFolder, patience: float = 0.0) -> None:
         if not all(Batch(run.path / batch, "").summary() for batch in batches):
             arrays.discard(array.name)  # a controller will need its record
     ended += [run.jobs_folder / name for name in _out_of_the_queue(arrays, patience)]
+    for link in [link for folder in ended for link in folder.glob(".submission_file_*")]:
+        link.unlink()  # submitit's second name for its script
     packing.pack(run.jobs_folder, ended)
 
 
