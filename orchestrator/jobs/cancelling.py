@@ -22,8 +22,7 @@ def cancel(run: RunFolder) -> tuple[bool, str]:
     unfinished = [
         attempt
         for batch in run.batches()
-        if batch.summary() is None
-        for attempt in batch.attempts()
+        for attempt in (batch.jacobian_jobs() if batch.summary() else batch.attempts())
         if attempt.lock.is_held()
     ]
     deadline = time.monotonic() + _PATIENCE_SECONDS

@@ -75,3 +75,40 @@ def test_format_1_interrupted_among_its_simulations_resumes_unless_it_was_edited
     bench.geoeki("resume", stored)
     assert open_run(stored).iterations[-1].predictions == pytest.approx(before, rel=1e-4)
     assert sorted(path.name for path in last.glob("0*")) == ["000", "001", "002", "002.2", "003"]
+
+
+@pytest.fixture
+def packed(bench):
+    """An EKI run with a plan's forecast, and beside it `child`, which went on from it by MCMC."""
+    with tarfile.open(Path(__file__).with_name("format-2.tar.xz")) as archive:
+        archive.extractall(bench.folder, filter="data")
+    return bench.folder / "run"
+
+
+@pytest.mark.parametrize(
+    ("name", "misfits", "upflows"),
+    [
+        ("run", [3.312749, 2.025710], [0.0118288, 0.0102686, 0.0120302, 0.0105226]),
+        ("child", [2.025710, 1.907564], [0.0111033, 0.0145348, 0.0129571, 0.0105496]),
+    ],
+)
+def test_format_2_opens_with_its_numbers(packed, name, misfits, upflows):
+    run = open_run(packed.with_name(name))
+    first, last, data = run.iterations[0], run.iterations[-1], run.problem.observations
+    assert [first.misfit, last.misfit] == pytest.approx(misfits, abs=1e-6)
+    assert np.mean(((last.predictions - data.value) / data.std) ** 2) == pytest.approx(last.misfit)
+    drawn = [run.problem.prior.transform(white)["upflow"] for white in last.particles]
+    assert drawn == pytest.approx(upflows, abs=1e-7)
+    assert last.values["upflow"] == pytest.approx(upflows, abs=1e-7)
+    assert open_run(packed).forecasts["plan"].field["rate"][:, -1] == pytest.approx([0.02] * 4)
+
+
+@pytest.mark.slow
+def test_format_2_gives_up_its_packed_files_and_resumes(bench, packed):
+    assert "production.yaml <==" in bench.geoeki("logs", packed, "--particle", 1)
+    assert "as it did in the run" in bench.geoeki("export", packed, "--particle", 1)
+    before = open_run(packed).iterations[-1].predictions
+    for folder in ("iterations/02", "cold-check", "forecasts"):
+        shutil.rmtree(packed / folder)
+    bench.geoeki("resume", packed)
+    assert open_run(packed).iterations[-1].predictions == pytest.approx(before, rel=1e-4)
