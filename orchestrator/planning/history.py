@@ -1,5 +1,6 @@
 """The sources of the stage that a forecast starts from: the wells', and the field's own."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import count
@@ -56,12 +57,10 @@ class History:
                 natural if self.stage == NATURAL_STATE else self._problem.model(self.stage, values)
             )
         owners = {n: well for well, found in self._finder.find(model).items() for n, *_ in found}
-        in_nature = members(sources(natural), natural)
-        known = {m.identity for m in in_nature} | {m.name for m in in_nature if m.name_is_unique}
+        in_nature = _also_in(natural, model)
         found: list[Entry] = []
         numbering = count()
-        for source, member in zip(sources(model), members(sources(model), model), strict=True):
-            in_field = member.identity in known or (member.name_is_unique and member.name in known)
+        for source, in_field in zip(sources(model), in_nature, strict=True):
             in_field = in_field or is_heat(source, model) or source.get("recharge") is not None
             parts: dict[str, Entry] = {}
             cells = cells_of_source(source, model, self._problem.mesh)
@@ -69,7 +68,9 @@ class History:
                 if cell == NO_CELL:
                     continue
                 is_natural = in_field and not (number in owners and produces(source, model))
-                well = "" if is_natural else owners.get(number) or member.name or f"cell {cell}"
+                well = (
+                    "" if is_natural else owners.get(number) or source.get("name") or f"cell {cell}"
+                )
                 part = parts.setdefault(well, Entry(source, [], [], well, is_natural))
                 part.cells.append(cell)
                 part.numbers.append(number)
@@ -85,6 +86,24 @@ class History:
             "Stop": [well for well in self.flowing if well not in after],
         }
         return [f"{what}: {listed(wells, 20)}" for what, wells in groups.items() if wells]
+
+
+def _also_in(natural: Model, model: Model) -> list[bool]:
+    """For each source of `model`, whether `natural` has it, by its name or else by its place."""
+    known, own = members(sources(natural), natural), members(sources(model), model)
+    names = {member.name for member in known if member.name_is_unique}
+    found = [member.name_is_unique and member.name in names for member in own]
+    left = defaultdict(list)
+    for member, source in zip(known, sources(natural), strict=True):
+        left[member.twin].append(source)
+    # Of two with no name in one cell, the natural is the one that is unchanged, or the first.
+    for must_be_equal in (True, False):
+        for at, (member, source) in enumerate(zip(own, sources(model), strict=True)):
+            twins = left[member.twin]
+            if not found[at] and twins and (source in twins or not must_be_equal):
+                twins.remove(source if must_be_equal else twins[0])
+                found[at] = True
+    return found
 
 
 def shut_in(wells: list[str], kind: str) -> str:

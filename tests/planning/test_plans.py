@@ -15,6 +15,7 @@ from orchestrator.errors import RunStopped
 from orchestrator.inputs import validate
 from orchestrator.mesh.locate import find_cells
 from orchestrator.planning.forecast import load_case
+from orchestrator.planning.history import History
 from orchestrator.planning.plan_file import PlantSettings
 from orchestrator.planning.plant import Plant
 from orchestrator.problem.simulating import simulated
@@ -156,6 +157,13 @@ def test_wells_that_a_plan_leaves_out_stop_with_a_warning(problem, tmp_path):
     assert plan.changes == ["Go on: P1 (1 kg/s)", "Stop: D1, INJ"]
     assert plan.warnings[0].startswith("D1, INJ are shut in")
     assert plan_of(problem, tmp_path, PLANT % 'other_wells = "stop"' + P1).warnings == []
+
+
+def test_an_unnamed_well_is_told_from_the_unnamed_upflow_in_its_cell(tmp_path):
+    upflow, well = {"cell": 10, "rate": 5, "enthalpy": 1e6}, {"cell": 10, "rate": 1}
+    problem = start(tmp_path, CASE, ns={"source": [upflow]}, pr={"source": [well, upflow]})
+    entries = History(problem, "production").base_entries
+    assert [(entry.well, entry.source["rate"]) for entry in entries] == [("cell 10", 1), ("", 5)]
 
 
 def test_a_plan_that_changes_nothing_goes_on_as_a_longer_history_would(problem, tmp_path):

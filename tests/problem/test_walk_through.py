@@ -57,7 +57,7 @@ def test_the_example_field_is_calibrated_forecast_and_rehearsed_as_its_page_says
     follow(tmp_path, commands("own-model.md"))
     run = open_run(tmp_path / "runs/myfield")
     assert run.iterations[-1].misfit < run.iterations[0].misfit / 10
-    assert run.forecasts["expansion"].succeeded.all()
+    assert run.forecasts["plan"].field["power"].min() > 5e6
     assert_finds_the_truth(tmp_path, "rehearsal")
 
 
@@ -110,10 +110,11 @@ def test_the_references_path_with_a_pattern_finds_each_source(tmp_path, recordin
 
 
 def test_the_references_examples_load_and_its_defaults_are_the_programs(tmp_path):
-    whole, scenarios, extension = blocks("problem-file.md", "toml")
+    whole, extension = blocks("problem-file.md", "toml")
+    scenarios = '[scenarios]\nexpansion = "expansion.json"'
     own_model.write_files(tmp_path)
     (tmp_path / "pr.json").rename(tmp_path / "production.json")
-    (tmp_path / "expansion.json").write_text(blocks("problem-file.md", "json")[0])
+    (tmp_path / "expansion.json").write_text(blocks("forecasts.md", "json")[0])
     (tmp_path / "problem.toml").write_text(whole + scenarios)
     assert load_problem(tmp_path).scenario("expansion").base_model["source"][-1]["name"] == "WK2"
     (tmp_path / "problem.toml").write_text(extension)

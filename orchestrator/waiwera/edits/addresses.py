@@ -21,6 +21,7 @@ class Member:
     identity: Hashable
     name_is_unique: bool
     label: str
+    twin: Hashable  # its name, place and kind, which several entries may share
 
 
 Address = tuple[str | int | Member, ...]
@@ -39,7 +40,7 @@ def members(entries: Sequence[Any], model: Model | None = None) -> list[Member]:
         seen[twin] += 1
         unique = bool(name) and counts[name] == 1
         label = name if unique else f"{name} #{index}".lstrip()
-        found.append(Member(name, (twin, seen[twin]), unique, label))
+        found.append(Member(name, (twin, seen[twin]), unique, label, twin))
     return found
 
 
