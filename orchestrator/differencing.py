@@ -4,6 +4,7 @@ Inputs that reach different outputs can be moved at once (Curtis, Powell and Rei
 nobody knows which reaches which, halving the sets of inputs finds out.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -35,27 +36,31 @@ def sparse_jacobian(
     """
     # Uneven weights, so that two inputs do not cancel.
     weights = np.random.default_rng(0).uniform(0.5, 1.0, shape[1])
-    waiting = [(inputs, np.arange(shape[0])) for inputs in sets if len(inputs)]
+    # Each set of inputs, the outputs that it may reach, and the set that it was split from.
+    waiting = [(each, np.arange(shape[0]), n) for n, each in enumerate(sets) if len(each)]
     rows, columns, entries = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
     while waiting:
-        numbers = colours((reach for _, reach in waiting), shape[0])
-        parts: list[tuple[np.ndarray, np.ndarray]] = []
+        numbers = colours((reach for _, reach, _ in waiting), shape[0])
+        larger: list[tuple[np.ndarray, np.ndarray, int]] = []
+        undiminished: Counter[int] = Counter()
         for number in range(numbers.max() + 1):
             together = [waiting[index] for index in np.flatnonzero(numbers == number)]
-            moved = np.concatenate([inputs for inputs, _ in together])
+            moved = np.concatenate([inputs for inputs, _, _ in together])
             direction = np.zeros(shape[1])
             direction[moved] = weights[moved]
             change = slope(direction)
-            for inputs, reach in together:
+            for inputs, reach, parent in together:
                 reached = reach[change[reach] != 0]
+                undiminished[parent] += len(reached) == len(reach)
                 if len(inputs) == 1:
                     rows.append(reached)
                     columns.append(inputs.repeat(len(reached)))
                     entries.append(change[reached] / weights[inputs])
                 elif len(reached):
-                    dense = len(reached) == len(reach) < shape[0]
-                    count = min(len(inputs), _PARTS_OF_A_DENSE_SET if dense else 2)
-                    parts += [(part, reached) for part in np.array_split(inputs, count)]
-        waiting = parts
+                    larger.append((inputs, reached, parent))
+        waiting = []
+        for number, (inputs, reached, parent) in enumerate(larger):
+            count = min(len(inputs), _PARTS_OF_A_DENSE_SET if undiminished[parent] > 1 else 2)
+            waiting += [(part, reached, number) for part in np.array_split(inputs, count)]
     where = (np.concatenate(rows), np.concatenate(columns))
     return csc_array((np.concatenate(entries), where), shape=shape)

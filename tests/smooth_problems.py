@@ -172,7 +172,7 @@ def with_minc(folder):
 CASES = {case.__name__: case for case in (steady, in_production, two_phase, with_air, with_minc)}
 
 
-def central_differences(problem, white, directions, step=1e-4):
+def central_differences(problem, white, directions, step=1e-5):
     """(d, k) for directions (n, k), from two simulations each."""
     ahead, behind = (
         np.column_stack([problem.predict(white + sign * step * each) for each in directions.T])

@@ -43,6 +43,7 @@ class Slopes:
                 self.size += count
         draws = np.random.default_rng(0).standard_normal((_DRAWS_FOR_SPREADS, prior.size))
         slopes = [self.along(draw) for draw in draws]
+        self.sample = slopes[0]  # along one random direction
         # Roughly how far each entry of each value moves for one standard deviation.
         self.spreads = {
             name: np.sqrt(np.mean([np.square(slope[name]) for slope in slopes], axis=0)).ravel()

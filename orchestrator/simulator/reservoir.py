@@ -68,7 +68,9 @@ class Reservoir(Equations):
 
     def change_rock(self, model: Mapping[str, Any]) -> None:
         """Take the rock of a model that is otherwise this one. Call `refresh` next."""
-        given = self.given.model_copy(update={"rock": schema.Rock.model_validate(model["rock"])})
+        given = self.given.model_copy(
+            update={"rock": schema.Rock.model_validate(model.get("rock", {}))}
+        )
         self.rock = read_rock(model, given, self.layout, self.continua)
         self.medium = medium_of(self.rock, given)
         conductance = self.faces.conductance(self.rock.permeability)

@@ -21,7 +21,7 @@ def particle(problem):
     return 0.5 * np.random.default_rng(0).standard_normal(problem.prior.size)
 
 
-def assert_agrees(problem, white=None, directions=None, step=1e-4):
+def assert_agrees(problem, white=None, directions=None, step=1e-5):
     """Along every unknown, or along so many random `directions`."""
     white = particle(problem) if white is None else white
     along = np.eye(len(white))
@@ -61,6 +61,7 @@ def test_it_agrees_with_central_differences(tmp_path, case):
     assert_agrees(problem, directions=None if case == "steady" else 3)
 
 
+@pytest.mark.slow
 def test_the_adjoint_gives_what_tangents_give(tmp_path, monkeypatch):
     problem = smooth.with_minc(tmp_path)
     by_tangents = problem.jacobian(white := particle(problem))
@@ -129,6 +130,7 @@ def test_a_natural_state_that_is_not_steady_is_followed_step_by_step(tmp_path):
     assert found[0, 0] > 1  # the rock has not yet forgotten how warm it was
 
 
+@pytest.mark.slow
 def test_every_quantity_with_co2_a_tracer_and_a_network(tmp_path):
     natural = natural_state("wce", enthalpy=2.6e6)
     natural["source"] += [
@@ -190,6 +192,7 @@ def test_a_python_block_and_a_template_that_rounds(tmp_path):
     assert smooth.disagreement(exact, rounded.jacobian(white), found) < 0.01
 
 
+@pytest.mark.slow
 def test_the_slice_has_a_slope_through_each_level_set():
     problem = load_problem("slice")
     white = np.zeros(problem.prior.size)
@@ -258,13 +261,14 @@ def test_a_failed_simulation_gives_nan_and_another_particles_files_a_refusal(tmp
     problem = write(tmp_path, natural := natural_state(), production(natural))
     with (
         simulated(problem, np.zeros(9)) as files,
-        pytest.raises(InputError, match="Compare the two"),
+        pytest.raises(InputError, match=r"[Cc]ompare the two"),
     ):
         at_simulation(problem, np.full(9, 2.0), files.folder)
     natural["time"]["step"]["maximum"]["number"] = 2
     assert np.isnan(write(tmp_path, natural).jacobian(np.zeros(9))).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["with_air", "with_minc"])
 def test_at_states_that_waiwera_computed(tmp_path, waiwera, case):
     problem = smooth.CASES[case](tmp_path)
@@ -278,3 +282,36 @@ def test_at_states_that_waiwera_computed(tmp_path, waiwera, case):
             assert "waiwera" in files.log(stage).read_text().lower()
         theirs = at_simulation(problem, white, files.folder)
     assert 0 < smooth.disagreement(problem, theirs, ours) < 0.01
+
+
+@pytest.mark.slow
+def test_a_field_and_a_moving_upflow_on_a_plain_model_with_minc_throughout(tmp_path):
+    natural = json.loads(smooth.with_minc(tmp_path).model_files["production"].path.read_text())
+    natural |= {key: natural_state()[key] for key in ("source", "time")}
+    prior = {
+        "variation": {"kind": "matern", "grid": [3, 3, 3], "std": 0.2, "lengthscales": 500},
+        "varied": {"kind": "model_cells", "rock_types": ["deep"], "shift": "variation"},
+        "upflow": PRIOR["upflow"] | {"position_std": 60},
+    }
+    problem = write(tmp_path, natural, production(natural), prior)
+    assert_agrees(problem, directions=3)
+
+
+def test_a_layer_of_uncertain_depth_on_a_plain_model_has_the_slope_of_its_blend(tmp_path):
+
+    sealed = {"kind": "model_cells", "where": "z > -400 + 500 * a", "shift": -1.0}
+    found = write(tmp_path, natural_state(), prior={"a": NORMAL, "sealed": sealed}).jacobian([0.0])
+    density = "exp(-((z + 400) / 200)**2 / 2) / 200 / 2.5066283"  # its width is 0.4 of 500 m
+    blend = {"kind": "model_cells", "shift": f"-(z > -400) + 500 * a * {density}"}
+    twin = write(tmp_path, natural_state(), prior={"a": NORMAL, "blend": blend})
+    expected = smooth.central_differences(twin, np.zeros(1), np.eye(1))
+    assert smooth.disagreement(twin, found, expected) < 0.01
+
+
+def test_isothermal_water(tmp_path):
+    natural = natural_state() | {"eos": {"name": "w"}, "initial": {"primary": [1e5]}}
+    natural["boundaries"][0]["primary"] = [1e5]
+    natural["source"] = [{"name": "up", "cell": 53, "rate": 0.6}]
+    prior = {name: PRIOR[name] for name in ("permeability", "upflow", "porosity")}
+    observed = [row for row in rows(["pressure", "rate"]) if "temperature" not in row]
+    assert_agrees(write(tmp_path, natural, production(natural), prior, observed), directions=2)

@@ -82,25 +82,35 @@ class Printer:
 class Footprints:
     """The entries of a particle's values that move with its white noise and reach the input.
 
-    `entries` lists them, and each other array has one column or number for each.
+    `entries` lists them, and each other array has one column or number for each. An entry that
+    only repeats the one before it in its row, as ky may kx, is not listed: it moves with that one.
     """
 
     def __init__(self, problem: Assembly, slopes: Slopes) -> None:
         self._print, self._values = Printer(problem), slopes.values
         self._own = self._print(slopes.values)
-        self._choose({n: np.flatnonzero(spread) for n, spread in slopes.spreads.items()}, slopes)
+        self._leaders = {n: _leaders(value, slopes.sample[n]) for n, value in slopes.values.items()}
+        moving = {n: np.unique(self._leaders[n][s > 0]) for n, s in slopes.spreads.items()}
+        self._choose(moving, slopes)
         self._choose(dict(self._without_switches()), slopes)
 
-        # Looked at from a point nearby, where no two values are equal by chance.
-        near = LONG_STEP / 3 * np.random.default_rng(1).uniform(0.5, 1, len(self.scales))
+        # The directions of one cell or rock type are looked for together.
+        row_of, rows = np.zeros(len(self.scales), dtype=int), []
+        for name, own in self._columns.items():
+            width = np.size(self._values[name]) // len(np.atleast_1d(self._values[name]))
+            _, firsts, row = np.unique(self.entries[name] // width, True, True)
+            rows.append(own[firsts])
+            row_of[own] = own[firsts][row]
+        # From a point nearby, since an edit may pass over what is exactly zero.
+        near = np.full(len(self.scales), LONG_STEP / 3)
         usual = self._hashes(near)
         reach = sparse_jacobian(
-            lambda direction: (self._hashes(near + LONG_STEP * direction) != usual).astype(float),
-            list(self._columns.values()),
+            lambda moves: (self._hashes(near + LONG_STEP * moves[row_of]) != usual).astype(float),
+            rows,
             (len(usual), len(self.scales)),
-        )
-        missed = self._hashes(near + _LOST_IN_ROUNDING) == usual
-        self.is_rounded = bool(missed[reach.indices].any())
+        )[:, row_of]
+        unchanged = self._hashes(near + _LOST_IN_ROUNDING * np.linspace(1, 2, len(near))) == usual
+        self.is_rounded = bool(unchanged[reach.indices].any())
         used = np.diff(reach.indptr) > 0
         self._choose({n: self.entries[n][used[own]] for n, own in self._columns.items()}, slopes)
         reach, count = reach[:, used], problem.mesh.cell_count
@@ -112,8 +122,9 @@ class Footprints:
         values = dict(self._values)
         for name, own in self._columns.items():
             if moves[own].any():
-                moved = np.array(values[name], dtype=float)
-                moved.flat[self.entries[name]] += moves[own] * self.scales[own]
+                flat = np.array(values[name], dtype=float).ravel()
+                flat[self.entries[name]] += moves[own] * self.scales[own]
+                moved = flat[self._leaders[name]].reshape(np.shape(values[name]))
                 values[name] = moved if moved.ndim else float(moved)
         return values
 
@@ -156,6 +167,14 @@ class Footprints:
             f'prior.{name} changes the model\'s "time" or "eos", or which cells have sources. '
             "No derivative can follow that. Fix it at one value."
         )
+
+
+def _leaders(value: Any, slope: np.ndarray) -> np.ndarray:
+    """For each entry, the flat index of the first in the run of equal entries that it ends."""
+    repeats = np.zeros(np.shape(value), dtype=bool)
+    if repeats.ndim == 2:
+        repeats[:, 1:] = (value[:, 1:] == value[:, :-1]) & (slope[:, 1:] == slope[:, :-1])
+    return np.maximum.accumulate(np.where(repeats.ravel(), 0, np.arange(repeats.size)))
 
 
 def refuse_steps(problem: Assembly, white: np.ndarray, idle: dict[str, np.ndarray]) -> None:

@@ -36,7 +36,9 @@ class _Run:
 
     problem: Assembly
     stage: str
-    control: Model  # the "time", "output" and any "initial" that stand in for the model's own
+    control: dict[
+        str, Any
+    ]  # the "time", "output" and any "initial" that stand in for the model's own
 
     @classmethod
     def read(cls, problem: Assembly, stage: str, folder: Path, steady: bool) -> "_Run":
@@ -70,10 +72,14 @@ def stages_of(
     """`steady` takes the first stage as a steady state, and not step by step."""
     values = footprints.values(np.zeros(len(footprints.scales)))
     runs: list[_Run] = []
-    replays = []
+    replays: list[Replay] = []
     for name in problem.stages:
         is_steady, output = steady and not runs, folder / f"{name}.h5"
         runs.append(_Run.read(problem, name, folder, is_steady))
+        if replays:  # written as its nudged copies will be, so that they differ by the nudge alone
+            start = scratch / f"before-{name}.h5"
+            replays[-1].write(start, [(len(replays[-1].history.times) - 1, None)])
+            runs[-1].control["initial"] |= {"filename": str(start), "index": -1}
         model = runs[-1].model(values)
         if not is_steady:
             output = _every_step(output, model, scratch)
@@ -150,7 +156,7 @@ def _by_start(
 def _every_step(file: Path, model: Model, scratch: Path) -> Path:
     """An output that holds the start and every step: `file`, or else one that is made anew."""
     with open_output(file) as output:
-        saved = len(output.times)
+        saved = len(np.unique(output.times))
     if 1 < saved == Log(file.with_suffix(".yaml")).read().steps_started + 1:
         return file
     again, every = scratch / f"{file.stem}.json", {"initial": True, "frequency": 1}

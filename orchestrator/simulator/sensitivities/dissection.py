@@ -92,6 +92,20 @@ class Dissection:
             )
 
 
+_last: dict[tuple[bytes, ...], Dissection] = {}
+
+
+def dissection_of(
+    starts: np.ndarray, columns: np.ndarray, points: np.ndarray, homes: np.ndarray
+) -> Dissection:
+    """For a pattern in compressed rows. The last is kept, since a worker's next is the same."""
+    key = tuple(each.tobytes() for each in (starts, columns, points, homes))
+    if key not in _last:
+        _last.clear()
+        _last[key] = Dissection(csr_array((np.ones(len(columns)), columns, starts)), points, homes)
+    return _last[key]
+
+
 def _best_cut(along: np.ndarray, links: np.ndarray) -> np.ndarray:
     """-1 or 1 for the side of each cell, and 0 in the separator."""
     count = len(along)
@@ -116,6 +130,7 @@ class Factors:
     def __init__(self, dissection: Dissection, matrix: bsr_array) -> None:
         n = matrix.blocksize[0]
         self._order = _unknowns(dissection.order, n)
+        self._place = np.argsort(self._order)
         # Pivots are chosen by size, so the balances must be in comparable units.
         size = abs(matrix.tocsr())
         by_row = 1 / (size @ np.ones(size.shape[0]) + 1e-300)
@@ -124,36 +139,48 @@ class Factors:
         blocks = matrix.data * by_row.reshape(-1, n, 1).repeat(np.diff(matrix.indptr), axis=0)
         self._fronts = []
         updates: dict[int, np.ndarray] = {}
-        sizes = [front.end - front.first + len(front.border) for front in dissection.fronts]
-        room = np.empty((n * max(sizes)) ** 2)  # fresh memory for each would double the time
-        for number, (front, cells) in enumerate(zip(dissection.fronts, sizes, strict=True)):
-            own = n * (front.end - front.first)
-            dense = room[: (n * cells) ** 2].reshape(n * cells, n * cells)
-            dense[:] = 0
-            rows, columns = front.places
-            dense.reshape(cells, n, cells, n)[rows, :, columns] = blocks[front.entries]
-            for child, places in front.children:
-                _subtract_at(dense, _unknowns(places, n), updates.pop(child))
-            inverse, lower = _inverse(dense[:own, :own]), dense[own:, :own].copy()
-            upper = inverse @ dense[:own, own:]
+        for number, front in enumerate(dissection.fronts):
+            # The front is [[pivots, upper], [lower, update]]. Only the last is passed on.
+            own, (rows, columns) = front.end - front.first, front.places
+            top = np.zeros((own, n, own + len(front.border), n))
+            lower, above = np.zeros((len(front.border), n, own, n)), rows < own
+            top[rows[above], :, columns[above]] = blocks[front.entries[above]]
+            lower[rows[~above] - own, :, columns[~above]] = blocks[front.entries[~above]]
+            own, border = n * own, _unknowns(front.border, n)
+            top, lower = top.reshape(own, own + len(border)), lower.reshape(len(border), own)
+            parts = [(updates.pop(child), _unknowns(places, n)) for child, places in front.children]
+            for update, places in parts:
+                inside = np.searchsorted(places, own)
+                _add_at(top, places[:inside], places, update, 0, 0)
+                _add_at(lower, places[inside:] - own, places[:inside], update, inside, 0)
+            inverse = _inverse(top[:, :own])
+            upper = -inverse @ top[:, own:]
             updates[number] = lower @ upper
-            updates[number] -= dense[own:, own:]
+            for update, places in parts:
+                outside = places[(inside := np.searchsorted(places, own)) :] - own
+                _add_at(updates[number], outside, outside, update, inside, inside)
             span = slice(n * front.first, n * front.end)
-            self._fronts.append((span, _unknowns(front.border, n), inverse, lower, upper))
+            self._fronts.append((span, border, inverse, lower, upper))
 
     def solve(self, given: np.ndarray, transposed: bool = False) -> np.ndarray:
         """For right-hand sides (unknowns, k)."""
-        work = (given if transposed else given * self._by_row)[self._order]
+        work = given.take(self._order, axis=0)
+        if not transposed:
+            work *= self._by_row[self._order]
         for span, border, inverse, lower, upper in self._fronts:
+            # Far down the tree, most right-hand sides are still zero.
+            live = np.flatnonzero(work[span].any(axis=0))
+            part = work[span].take(live, axis=1)
             if not transposed:
-                work[span] = inverse @ work[span]
-            work[border] -= (upper.T if transposed else lower) @ work[span]
+                work[span, live] = part = inverse @ part
+            passed_on = upper.T @ part if transposed else lower @ -part
+            _add_at(work, border, live, passed_on, 0, 0)
         for span, border, inverse, lower, upper in reversed(self._fronts):
-            work[span] -= (lower.T if transposed else upper) @ work[border]
             if transposed:
-                work[span] = inverse.T @ work[span]
-        result = np.empty_like(work)
-        result[self._order] = work
+                work[span] = inverse.T @ (work[span] - lower.T @ work.take(border, axis=0))
+            else:
+                work[span] += upper @ work.take(border, axis=0)
+        result = work.take(self._place, axis=0)
         return result * self._by_row if transposed else result
 
 
@@ -162,10 +189,19 @@ def _unknowns(cells: np.ndarray, n: int) -> np.ndarray:
 
 
 @kernel
-def _subtract_at(dense: np.ndarray, places: np.ndarray, update: np.ndarray) -> None:
-    for row in range(len(places)):
-        for column in range(len(places)):
-            dense[places[row], places[column]] -= update[row, column]
+def _add_at(
+    target: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    source: np.ndarray,
+    top: int,
+    left: int,
+) -> None:
+    """Add the part of `source` that starts at [top, left] to those rows and columns."""
+    for row in range(len(rows)):
+        into, taken = target[rows[row]], source[top + row]
+        for column in range(len(columns)):
+            into[np.uint64(columns[column])] += taken[np.uint64(left + column)]
 
 
 def _inverse(block: np.ndarray) -> np.ndarray:

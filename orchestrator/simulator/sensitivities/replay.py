@@ -62,7 +62,8 @@ class History:
         if not steady:
             refuse_two_step_method(given)
         with open_output(file) as output:
-            indices = range(len(output.times))[-1 if steady else 0 :]
+            # The end is written twice if it is also a checkpoint.
+            indices = [-1] if steady else np.unique(output.times, return_index=True)[1].tolist()
             saved = [saved_state(output, index, given) for index in indices]
         return cls(model, np.array([each.time for each in saved]), saved, steady)
 

@@ -14,7 +14,7 @@ from scipy.sparse import bsr_array, csr_array, hstack
 
 from orchestrator.simulator.layout import Pattern
 from orchestrator.simulator.sensitivities.checks import Unbalanced, check_balance, check_linear
-from orchestrator.simulator.sensitivities.dissection import Dissection, Factors
+from orchestrator.simulator.sensitivities.dissection import Dissection, Factors, dissection_of
 from orchestrator.simulator.sensitivities.groups import Gathered, Group, Reach
 from orchestrator.simulator.sensitivities.replay import STEADY_STEP, Replay, State
 from orchestrator.waiwera.model import Model
@@ -110,11 +110,13 @@ class Stage:
         replay.go_to(output, instead)
         fields = replay.fields() if self._samplings[output].nnz else {}
         parts = (fields[n] if fields else np.zeros(size) for n, size in self._sizes.items())
-        return np.concatenate([replay.residual().ravel(), *parts])
+        residual = replay.residual() if replay.step_size(output) else np.zeros(self.unknowns)
+        return np.concatenate([residual.ravel(), *parts])
 
     def _by_inputs(self, outputs: range) -> list[csr_array]:
         """For each output, the derivatives of its equations and then of its fields."""
         own = [self._evaluate(self.base, output) for output in outputs]
+        amounts = self.base.amounts()
 
         def differences(variation: Variation) -> list[np.ndarray]:
             if not (wanted := [output for output in outputs if output <= variation.last_output]):
@@ -122,7 +124,7 @@ class Stage:
             ends = []
             for model in variation.models():
                 only_rock = variation.only_rock
-                replay = self._spare.with_rock(model) if only_rock else Replay(self.history, model)
+                replay = self.base.with_rock(model) if only_rock else Replay(self.history, model)
                 ends.append([self._evaluate(replay, output) for output in wanted])
             return [first - second for first, second, *_ in zip(*ends, own, strict=False)]
 
@@ -130,20 +132,19 @@ class Stage:
         for variation in self._variations:
             for gathered, change in zip(found, differences(variation), strict=False):
                 gathered.add(change, variation.group, variation.steps)
+        self.base.with_rock(self.history.model)
         matrices = [gathered.matrix(self.inputs) for gathered in found]
         for output, matrix, change in zip(outputs, matrices, differences(self._trial), strict=True):
             if size := self.base.step_size(output):
-                rounding = 1e-13 * np.abs(self.base.amounts()) / size
+                rounding = 1e-13 * np.abs(amounts) / size
                 check_linear(matrix, self._trial.steps, change, rounding)
         return matrices
 
     def _step(self, output: int, by_inputs: csr_array) -> Step:
         base, sampling, size = self.base, self._samplings[output], self.base.step_size(output)
         count, n, width = base.count, base.n, base.width
-        by_unknowns, held = (
-            csr_array((len(self._homes), self.unknowns)),
-            np.zeros((count, width, width)),
-        )
+        by_unknowns = csr_array((len(self._homes), self.unknowns))
+        held = np.zeros((count, width, width))
         if size and (sampling.nnz or width > n):
             by_unknowns, held = self._by_unknowns(output)
         base.go_to(output)
@@ -166,8 +167,7 @@ class Stage:
             return step
         matrix = bsr_array((blocks, self._pattern.columns, self._pattern.starts), shape=shape)
         factors = Factors(self._dissection, matrix)
-        correction = (step.held @ factors.solve(base.residual().reshape(-1, 1))).reshape(count, -1)
-        check_balance(correction[:, :n], base.amounts()[:, :n], self.history.times[output])
+        check_balance(factors.solve(base.residual().reshape(-1, 1)), step.held, base, output)
         return step._replace(factors=factors)
 
     def _by_unknowns(self, output: int) -> tuple[csr_array, np.ndarray]:
@@ -180,14 +180,9 @@ class Stage:
             change[: self.unknowns].reshape(base.count, -1)[:, : base.n] = 0
             found.add(change, group, nudges.ravel())
             cells, columns = np.divmod(group.members, base.width)
-            held[cells, :, columns] = (base.amounts() - amounts)[cells] / nudges[
-                cells, columns, None
-            ]
+            gained = (base.amounts() - amounts)[cells]
+            held[cells, :, columns] = gained / nudges[cells, columns, None]
         return found.matrix(self.unknowns), held
-
-    @cached_property
-    def _spare(self) -> Replay:
-        return Replay(self.history, self.history.model)
 
     @cached_property
     def _groups_of_unknowns(self) -> list[Group]:
@@ -200,7 +195,6 @@ class Stage:
 
     @cached_property
     def _dissection(self) -> Dissection:
-        (starts, columns), reservoir = self._pattern, self.base.reservoir
-        pattern = csr_array((np.ones(len(columns)), columns, starts))
+        reservoir = self.base.reservoir
         points = reservoir.layout.mesh.centroids[reservoir.homes]
-        return Dissection(pattern, points, reservoir.homes)
+        return dissection_of(*self._pattern, points, reservoir.homes)

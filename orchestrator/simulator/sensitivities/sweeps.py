@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.sparse import csc_array
 
-from orchestrator.simulator.sensitivities.dissection import Factors
 from orchestrator.simulator.sensitivities.stages import Stage
 
 _MOST_NUMBERS_AT_ONCE = 60_000_000  # in one array of right-hand sides
@@ -41,16 +40,17 @@ def _outputs_needed(stages: Sequence[Stage]) -> list[tuple[Stage, int]]:
 
 def _tangents(stages: Sequence[Stage], directions: np.ndarray) -> np.ndarray:
     result = np.zeros((stages[0].data, directions.shape[1]))
-    inputs = directions
+    change = np.zeros((0, directions.shape[1]))
     for stage, count in _outputs_needed(stages):
-        change = held = np.zeros((stage.unknowns, directions.shape[1]))
+        inputs, last = np.vstack([directions, change]), None
         for step in stage.steps(count):
             if step.factors:
-                given = step.per_second * held - step.by_inputs @ inputs
-                change = _solve(step.factors, given, transposed=False)
-                held = step.held @ change
-            result += step.sampled @ change + step.direct @ inputs
-        inputs = np.vstack([directions, change])
+                given = -step.by_inputs @ inputs
+                if last:
+                    given += step.per_second * (last.held @ change)
+                change, last = step.factors.solve(given), step
+                result += step.sampled @ change
+            result += step.direct @ inputs
     return result
 
 
@@ -67,16 +67,9 @@ def _adjoint(stages: Sequence[Stage], data: slice) -> np.ndarray:
                 given = step.held.T @ by_held + step.sampled[data].T
                 if by_end is not None:
                     given, by_end = given + by_end, None
-                weights = _solve(step.factors, given, transposed=True)
+                weights = step.factors.solve(given, transposed=True)
                 by_inputs -= step.by_inputs.T @ weights
                 by_held = step.per_second * weights
         result += by_inputs[:shared]
         by_end = by_inputs[shared:]
     return result.T
-
-
-def _solve(factors: Factors, given: np.ndarray, transposed: bool) -> np.ndarray:
-    if (live := given.any(axis=0)).all():
-        return factors.solve(given, transposed)
-    given[:, live] = factors.solve(given[:, live], transposed)
-    return given
