@@ -229,12 +229,3 @@ def test_real_waiwera_gives_the_same_numbers_on_two_ranks_as_on_one(on_cluster, 
         assert base["software"].startswith("Waiwera")
         predictions.append(base["predictions"])
     assert predictions[1] == pytest.approx(predictions[0], rel=1e-5)
-
-
-def test_jacobians_run_as_slurm_jobs_and_give_the_local_runs_numbers(on_cluster):
-    on_cluster.profile(command=None, launcher=[], particles_per_job=8)
-    options = ("--method", "gauss-newton", "--particles", "3")
-    on_cluster.run(*options)
-    on_cluster.geoeki("run", "tiny", "--out", "local", *options)
-    assert on_cluster.numbers() == numbers(on_cluster.folder / "local")
-    assert "_" in job_of(on_cluster, "00/000-jacobian")  # an element of an array

@@ -315,3 +315,9 @@ def test_isothermal_water(tmp_path):
     prior = {name: PRIOR[name] for name in ("permeability", "upflow", "porosity")}
     observed = [row for row in rows(["pressure", "rate"]) if "temperature" not in row]
     assert_agrees(write(tmp_path, natural, production(natural), prior, observed), directions=2)
+
+
+def test_factors_that_would_be_too_large_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(stages, "_MOST_FACTOR_BYTES", 1e4)
+    with pytest.raises(InputError, match="its 60 cells would take"):
+        smooth.steady(tmp_path).jacobian(np.zeros(9))

@@ -53,6 +53,11 @@ class Dissection:
         place = np.argsort(self.order)
         self.fronts = list(self._plan(place[rows], place[columns]))
 
+    def factor_bytes(self, n: int) -> int:
+        """What the factors of a matrix of n x n blocks take."""
+        sizes = ((front.end - front.first, len(front.border)) for front in self.fronts)
+        return 8 * n * n * sum(own * (own + 2 * border) for own, border in sizes)
+
     def _dissect(self, cells: np.ndarray, links: np.ndarray) -> int:
         """Add the parts of these cells, and give the number of the last. `links` index `cells`."""
         children = []

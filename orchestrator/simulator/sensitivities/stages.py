@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import bsr_array, csr_array, hstack
 
+from orchestrator.errors import NoJacobian
 from orchestrator.simulator.layout import Pattern
 from orchestrator.simulator.sensitivities.checks import Unbalanced, check_balance, check_linear
 from orchestrator.simulator.sensitivities.dissection import Dissection, Factors, dissection_of
@@ -20,6 +21,7 @@ from orchestrator.simulator.sensitivities.replay import STEADY_STEP, Replay, Sta
 from orchestrator.waiwera.model import Model
 
 _MOST_ENTRIES_KEPT = 20_000_000
+_MOST_FACTOR_BYTES = 8e9
 _LONGEST_DECAY = 0.03  # of a run's length, if its end is to count as steady
 
 Gradient = Mapping[str, csr_array]  # by output field: (data, outputs x entries)
@@ -197,4 +199,10 @@ class Stage:
     def _dissection(self) -> Dissection:
         reservoir = self.base.reservoir
         points = reservoir.layout.mesh.centroids[reservoir.homes]
-        return dissection_of(*self._pattern, points, reservoir.homes)
+        dissection = dissection_of(*self._pattern, points, reservoir.homes)
+        if (size := dissection.factor_bytes(self.base.width)) > _MOST_FACTOR_BYTES:
+            raise NoJacobian(
+                f"the factors of its {self.base.count:,} cells would take {size / 1e9:.2g} "
+                f"GB, and the limit is {_MOST_FACTOR_BYTES / 1e9:.2g}. Use a coarser mesh, or EKI."
+            )
+        return dissection
