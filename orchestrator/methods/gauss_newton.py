@@ -20,7 +20,7 @@ _FIRST_PARTICLES = 8  # the centre, and some draws for the report to show of the
 _LENGTHS = np.array([1, 1 / 2, 1 / 4])  # of the steps that are tried side by side
 _MOST_REJECTIONS = 3
 # These are squared lengths in posterior stds, for each direction that the data decide.
-_CONVERGED = 0.05
+_CONVERGED, _NEAR = 0.05, 0.5
 _WORTH_CORRECTING = (0.01, 0.5)  # in the first and second round
 # Signs of a model that is too nonlinear.
 _EXCESS_MISFIT = 0.5
@@ -98,8 +98,11 @@ class GaussNewton(Method):
         misfit = self.data.misfits(state["prediction"][None])[0]
         note = f"misfit {misfit:.4g} at the best point so far; "
         has_converged = model.promise < _CONVERGED * (0.2 + model.curvature.decided)
+        full = np.linalg.norm(model.full_step)
+        # Where steps must be held short, the last of the way costs much and is lost in the spread.
+        is_stuck |= state["radius"] < full and model.promise < _NEAR * model.curvature.decided
         if not (has_converged or is_stuck or last.index >= self.settings.max_updates):
-            lengths = _LENGTHS * min(state["radius"], np.linalg.norm(model.full_step))
+            lengths = _LENGTHS * min(state["radius"], full)
             return Proposal(
                 np.array([model.point + model.step(length) for length in lengths]),
                 t,
