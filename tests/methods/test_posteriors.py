@@ -7,10 +7,12 @@ from linear import Linear, assert_draws_from
 from orchestrator import FunctionProblem, InputError, invert
 from orchestrator.methods import METHODS
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize(
+    "method", [pytest.param(m, marks=[pytest.mark.slow] * (m == "mcmc")) for m in METHODS]
+)
 
 
-@every_method
+@pytest.mark.parametrize("method", METHODS)
 def test_a_linear_problem_gives_its_known_posterior(method):
     toy = Linear(size=5, count=12, correlated=True)
     run = invert(toy.problem(), method, particles=300)
@@ -78,6 +80,7 @@ def test_understated_errors_bring_the_advice_to_estimate_them():
     assert "estimate_errors" in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_jacobian", [True, False])
 def test_chains_find_a_curved_posterior_and_gauss_newton_says_that_it_cannot(has_jacobian):
     jacobian = (lambda w: [[2 * w[0], 1.0]]) if has_jacobian else None
