@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -136,13 +137,10 @@ class SourceFinder:
     def _owner(self, source: str) -> str:
         """The well called `source`, spaces aside, or the one that starts it: WK1_2, "WK1 deep"."""
         if source not in self._owners:
-            same = [well for well in self._wells if folded(well) == folded(source)]
-            same += [well for well in self._wells if _unspaced(well) == _unspaced(source)]
-            starts = [
-                well
-                for well in self._wells
-                if _is_distinctive(well) and name_pattern(well).match(folded(source))
-            ]
+            text, unspaced = folded(source), _unspaced(source)
+            same = [well for well in self._wells if _unspaced(well) == unspaced]
+            same.sort(key=lambda well: folded(well) != text)
+            starts = [w for w in self._wells if name_pattern(w).match(text) and _is_distinctive(w)]
             self._owners[source] = next(iter(same + starts), "")
         return self._owners[source]
 
@@ -178,6 +176,7 @@ def _is_distinctive(well: str) -> bool:
     return not well.isdigit() and (len(well) > 3 or not well.isalpha())
 
 
+@lru_cache(maxsize=4096)
 def _unspaced(name: str) -> str:
     return squeezed(re.sub(r"(?<=\d)[\W_]+(?=\d)", "x", name))
 

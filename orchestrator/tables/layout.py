@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cache
 from itertools import chain, repeat, zip_longest
 from pathlib import Path
 from typing import Generic
@@ -127,7 +128,10 @@ class _Reader(Generic[Options]):
     options: Options
     wells: Collection[str]
 
-    def meaning(self, header: str) -> tuple[Heading, str]:
+    def __post_init__(self) -> None:
+        self.meaning = cache(self._meaning)  # the search for a header asks of every early cell
+
+    def _meaning(self, header: str) -> tuple[Heading, str]:
         """A header's meaning, and the well that it names, if any."""
         for key, meaning in self.options.columns.items():
             if folded(header) in (folded(key), f"column {key}"):

@@ -5,6 +5,7 @@ from bisect import bisect
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
+from functools import lru_cache
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.tables.dates import IN_TEXT
@@ -115,6 +116,11 @@ def may_be_name(text: str) -> bool:
     return len(words) < 4 and any(map(str.islower, words)) and not re.search(_NOT_NAMES, text)
 
 
+@lru_cache(maxsize=8)
+def _stems(wells: tuple[str, ...]) -> set[str]:
+    return {"well", *re.findall(r"(?m)^([^\W\d_]+)[ _-]*\d", "\n".join(map(folded, wells)))}
+
+
 def names_stranger(text: str, wells: Collection[str], alone: bool = True) -> bool:
     """Whether a text seems to name an unknown well: WK3, "WK1 ST1", or, if `alone`, just RK5."""
     rest, named = re.sub(r"\[.*?\]|m[23]/\w+", " ", folded(text)), mentioned(wells, text)
@@ -122,7 +128,7 @@ def names_stranger(text: str, wells: Collection[str], alone: bool = True) -> boo
         if re.search(f"{name_pattern(well).pattern}({_BRANCH})", rest):
             return True
         rest = name_pattern(well).sub("@", rest)
-    stems = {"well", *re.findall(r"(?m)^([^\W\d_]+)[ _-]*\d", "\n".join(map(folded, wells)))}
+    stems = _stems(tuple(wells))
     if re.search(rf"(?<![^\W_])({'|'.join(stems)})[ _#-]*(?!(19|20)\d\d)\d|{_CALLED_WELL}", rest):
         return True
     code = re.fullmatch(r"[#/ ]*[A-Z]{1,4}[-_ ]?\d{1,3}[A-Z]?:?", plain(text))

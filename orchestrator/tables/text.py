@@ -55,6 +55,7 @@ def is_blank(text: str) -> bool:
 def mentioned(names: Iterable[str], text: str) -> list[str]:
     """The names that stand as words in `text`, but not just as part of a longer one."""
     text = folded(text)
+    names = (name for name in names if _first_part(name) in text)  # far quicker than a search
     spans = {name: found.span() for name in names if (found := name_pattern(name).search(text))}
     return [
         name
@@ -64,9 +65,18 @@ def mentioned(names: Iterable[str], text: str) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
+def _first_part(name: str) -> str:
+    return _parts(name)[0]
+
+
+def _parts(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", folded(name)) or [folded(name)]
+
+
+@lru_cache(maxsize=4096)
 def name_pattern(name: str) -> re.Pattern[str]:
     """A pattern that finds a name in folded text, where "WK-21" may be written wk21 or wk_21."""
-    parts = re.findall(r"[^\W\d_]+|\d+", folded(name)) or [folded(name)]
+    parts = _parts(name)
     body = re.escape(parts[0])
     for before, part in pairwise(parts):
         gap = "+" if before.isdigit() and part.isdigit() else "*"
