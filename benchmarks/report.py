@@ -65,7 +65,7 @@ def build(folder: Path) -> None:
 
 def measure(command: str, run: Path, output: str) -> None:
     began = time.monotonic()
-    arguments = [sys.executable, "-m", "orchestrator", command, str(run)]
+    arguments = [sys.executable, "-m", "orchestrator", *command.split(), str(run)]
     with subprocess.Popen(arguments, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -84,7 +84,7 @@ def main() -> None:
         folder = Path(sys.argv[1] if len(sys.argv) > 1 else scratch)
         if not (folder / "run" / "cold-check").exists():
             build(folder)
-        measure("report", folder / "run", "report.html")
+        measure("report --all-figures", folder / "run", "report.html")
         measure("export", folder / "run", "exports/*")
 
 

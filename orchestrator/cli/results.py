@@ -13,12 +13,17 @@ if TYPE_CHECKING:
     from orchestrator.planning.forecast import Forecast
 
 
-def report(run: RunPath) -> None:
+def report(
+    run: RunPath,
+    all_figures: Annotated[
+        bool, typer.Option("--all-figures", help="Draw each well's file, even for over 30 wells.")
+    ] = False,
+) -> None:
     """Write RUN/report.html and its figures. The run need not be finished."""
     from orchestrator.results import open_run
     from orchestrator.results.report import write_report
 
-    print(f"Wrote {write_report(open_run(run))}")
+    print(f"Wrote {write_report(open_run(run), all_figures)}")
 
 
 def export(

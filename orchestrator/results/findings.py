@@ -194,14 +194,14 @@ def _goes_with_failure(study: Study) -> Iterator[Finding]:
         features |= at_wells
         if len(at_wells) > 1:
             features["the lowest log permeability at a feed zone"] = np.min([*at_wells.values()], 0)
+    table = np.reshape([*features.values()], (len(features), len(failed)))
+    bad, good = table[:, failed], table[:, iteration.succeeded]
+    ranks, chances = mannwhitneyu(bad, good, use_continuity=False, method="asymptotic", axis=1)
     found = []
-    for name, values in features.items():
-        bad, good = values[failed], values[iteration.succeeded]
-        rank, chance = mannwhitneyu(bad, good, use_continuity=False, method="asymptotic")
-        is_higher = rank > len(bad) * len(good) / 2
-        if chance * len(features) < _FAILURE_CHANCE:
-            medians = f"median {np.median(bad):.4g}, against {np.median(good):.4g}"
-            found.append((chance, f"{name}: {'higher' if is_higher else 'lower'} ({medians})"))
+    for at in np.flatnonzero(chances * len(features) < _FAILURE_CHANCE):
+        way = "higher" if ranks[at] > bad.shape[1] * good.shape[1] / 2 else "lower"
+        medians = f"median {np.median(bad[at]):.4g}, against {np.median(good[at]):.4g}"
+        found.append((chances[at], f"{[*features][at]}: {way} ({medians})"))
     if found:
         yield Finding(
             "Some parameters go with failure",

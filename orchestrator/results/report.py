@@ -24,12 +24,14 @@ from orchestrator.results.findings import APPROXIMATION, find_warnings, survival
 from orchestrator.results.run import Run
 from orchestrator.results.spread import CONVENTION
 from orchestrator.results.status import read_status
+from orchestrator.results.stored import Forecast
 from orchestrator.results.study import Study
 from orchestrator.results.table import Table, shown
 from orchestrator.results.verdict import judge
 from orchestrator.store.files import replacing
 
 _MOST_ROWS = 1500  # of a table on the page; the exports have every row
+_MOST_WELL_FIGURES = 30  # in a section; more would take longer than the rest of the report
 _LIBRARIES = ("numpy", "scipy", "h5py", "numba", "matplotlib")
 
 
@@ -56,26 +58,43 @@ def _stamp(run: Run) -> str:
     return hashlib.sha256(json.dumps(state).encode()).hexdigest()
 
 
-def write_report(run: Run) -> Path:
-    """The page is written last, so that its figures' files exist if it does."""
-    study, folder = Study(run), run._folder
+def write_report(run: Run, all_figures: bool = False) -> Path:
+    """The page is written last, so that its figures' files exist if it does.
+
+    `all_figures` draws a file for each well, however many there are.
+    """
+    from orchestrator.results.well_map import well_map  # matplotlib is slow to import
+
+    with _collecting_once():
+        study, folder = Study(run), run._folder
     status = {"state": "converged", "message": ""} if run.converged else read_status(folder)
     findings = find_warnings(study)
     sections = {section.title: section for section in _sections(study, status)}
-    for section, figure in _figures(study):
+    for section, figure in _figures(study, all_figures):
         sections[section].figures.append(figure)
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    answers = [forecast for forecast in run.forecasts.values() if plans.is_plan(forecast)]
+    power = [sections[f"Forecast: {forecast.name}"].figures.pop(0) for forecast in answers[:1]]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
     environment.filters["shown"] = lambda value: shown(value, 4)
-    template = resources.files(__package__).joinpath("report.html.j2").read_text("utf-8")
-    page = environment.from_string(template).render(
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    script = resources.files(__package__).joinpath("wells.js").read_text("utf-8")
+    page = environment.get_template("report.html.j2").render(
         title=study.problem.title,
         stamp=_stamp(run),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        answers={forecast.name: _answer(forecast) for forecast in answers},
+        power=power,
         verdict=judge(study, findings, status["state"], status["message"]),
-        overview=sections.pop("Verdict").figures,
         findings=findings,
         approximation=f"{METHODS[study.problem.eki.method].caveat} {APPROXIMATION}",
         convention=CONVENTION,
         notes=study.problem.warnings,
+        wells=well_map(study) if study.sides else None,
         sections=[
             section
             for section in sections.values()
@@ -88,25 +107,37 @@ def write_report(run: Run) -> Path:
     return folder.shown(folder.report_file)
 
 
-def _figures(study: Study) -> Iterator[tuple[str, dict[str, Any]]]:
-    from orchestrator.results.figures import plan_figures  # matplotlib is slow to import
+def _answer(forecast: Forecast) -> list[str]:
+    return [plans.headline(forecast), *[survival(forecast)] * bool(forecast.failed)]
+
+
+def _figures(study: Study, all_figures: bool) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Draws each figure into its file. Yields those that the page shows, with their sections."""
+    from orchestrator.results.figures import plan_figures
     from orchestrator.results.figures.canvas import as_png
 
-    for name, plan in plan_figures(study).items():
+    planned = plan_figures(study)
+    counts = Counter(plan.section for plan in planned.values() if plan.of_one_well)
+    for name, plan in planned.items():
+        file = study.folder.figures_folder / f"{name}.png"
+        is_shown = not plan.of_one_well or counts[plan.section] <= _MOST_WELL_FIGURES
+        if not (is_shown or all_figures or file.exists()):  # an old file must not go stale
+            continue
         with _collecting_once():
             image = as_png(plan.draw())
-        study.folder.figures_folder.mkdir(exist_ok=True)
-        with replacing(study.folder.figures_folder / f"{name}.png", durable=False) as partial:
+        file.parent.mkdir(exist_ok=True)
+        with replacing(file, durable=False) as partial:
             partial.write_bytes(image)
-        width, height = struct.unpack(">II", image[16:24])  # from the PNG's header
-        about = {"name": name, "title": plan.title, "caption": plan.caption}
-        data = base64.b64encode(image).decode()
-        yield plan.section, about | {"data": data, "width": width, "height": height}
+        if is_shown:
+            width, height = struct.unpack(">II", image[16:24])  # from the PNG's header
+            about = {"name": name, "title": plan.title, "caption": plan.caption}
+            size = {"width": width, "height": height, "of_one_well": plan.of_one_well}
+            yield plan.section, about | size | {"data": base64.b64encode(image).decode()}
 
 
 @contextmanager
 def _collecting_once() -> Iterator[None]:
-    """A figure is so many small objects that collecting as they are made costs an eighth more."""
+    """A figure or a model is so many small objects that collecting as they are made is slow."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -118,16 +149,18 @@ def _collecting_once() -> Iterator[None]:
 
 
 def _sections(study: Study, status: dict[str, Any]) -> Iterator[Section]:
-    yield Section("Verdict")
-    yield from _forecasts(study)
     if study.sides:
         text = (
-            "Shaded bands run from P10 to P90, and lines are P50. The bands hold no measurement "
-            "noise, so data may lie outside them by about their error bars. Held-out and "
-            "excluded data were not fitted."
+            "A well's miss is the root-mean-square gap between the models and its data, in stated "
+            "errors; about 1 is ideal. In its detail, bands run from P10 to P90, and lines are "
+            "P50. The bands hold no measurement noise, so data may lie outside them by about "
+            "their error bars. Held-out and excluded data were not fitted."
         )
-        caption = "Miss of each well's data, in stated errors (root mean square; about 1 is ideal)"
+        caption = "Miss of each well's data, by quantity"
         yield Section("Wells", [text], {caption: _fit(study)})
+    yield from _forecasts(study)
+    yield Section("Overview")
+    if study.sides:
         if study.run.parent:
             yield Section(*inference.parent(study))
         if study.last.key == "posterior":

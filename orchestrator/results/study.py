@@ -14,6 +14,7 @@ from orchestrator.priors import About
 from orchestrator.problem.problem import LOG_PERMEABILITY
 from orchestrator.results.spread import Spread
 from orchestrator.results.stored import Iteration, StoredRun
+from orchestrator.results.views import Views, choose_views
 
 SAMPLES = 4
 _PRIOR_DRAWS = 200
@@ -114,6 +115,10 @@ class Study:
     @property
     def last(self) -> Side:
         return self.sides[-1]
+
+    @cached_property
+    def views(self) -> Views:
+        return choose_views(self.problem)
 
     def unit(self, quantity: str) -> str:
         return describe(quantity, self.observations.quantities)[0]

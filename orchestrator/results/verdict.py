@@ -11,8 +11,8 @@ from orchestrator.results.table import shown
 from orchestrator.tables.text import counted
 
 # Misses, in stated errors. A perfect model's is 1; sampling the posterior can raise it to 1.4.
-_WITHIN_ERRORS = 1.4
-_CLOSE = 2.0
+WITHIN_ERRORS = 1.4
+CLOSE = 2.0
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,12 @@ def judge(study: Study, findings: list[Finding], state: str, message: str) -> Ve
         return Verdict(
             "bad", f"The calibration is unfinished: the run {doing}.", text, _numbers(study)
         )
-    if miss <= _WITHIN_ERRORS:
+    if miss <= WITHIN_ERRORS:
         tone, fit = (
             "good",
             f"fit the data about as well as their {'estimated ' * bool(scales)}errors allow",
         )
-    elif miss <= _CLOSE:
+    elif miss <= CLOSE:
         tone, fit = "caution", "come close to the data, but not within their errors"
     else:
         tone, fit = "bad", "do not fit the data"

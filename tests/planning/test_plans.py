@@ -247,7 +247,8 @@ def test_the_smallest_plan_gives_the_power_of_a_flash_by_hand(forecast, tmp_path
         np.testing.assert_array_equal(np.asarray(stored), made.field["power"])
     page = write_report(run).read_text(encoding="utf-8")
     assert "figure-plan-later" in page
-    assert plans.headline(made) in page
+    order = (plans.headline(made), "figure-plan-", 'id="warnings"', 'id="well-map"')
+    assert sorted(order, key=page.index) == list(order)
 
 
 @pytest.mark.slow

@@ -1,4 +1,5 @@
 import csv
+import os
 import shutil
 
 import pytest
@@ -28,6 +29,19 @@ def copied(simulated, bench):
 @pytest.fixture
 def made_up(tmp_path):
     return MadeUpRun(tmp_path / "run", load_problem(TINY))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    file = shutil.which("chromium") or shutil.which("chromium-browser")
+    if file is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=file)
+        yield browser
+        browser.close()
 
 
 @pytest.fixture(scope="session")

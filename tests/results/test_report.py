@@ -1,5 +1,4 @@
 import base64
-import os
 import re
 import shutil
 
@@ -179,26 +178,21 @@ def test_a_2d_mesh_with_a_truth_gets_a_coverage_map(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_page_loads_in_a_browser_with_no_error_and_no_outside_request(own, simulated):
-    browser_file = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser_file is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=browser_file)
-        for folder in (simulated.run_folder, own.folder.path):
-            page, faults, requests = browser.new_page(offline=True), [], []
-            for event in ("console", "pageerror", "dialog", "requestfailed"):
-                page.on(event, lambda fault, faults=faults: faults.append(fault))
-            page.on("request", lambda request, requests=requests: requests.append(request.url))
-            page.goto(address := (folder / "report.html").as_uri())
-            widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-            assert len(widths) == len(list((folder / "figures").iterdir()))
-            assert min(widths) > 0
-            assert faults == []
-            assert [url for url in requests if not url.startswith("data:")] == [address]
-            page.set_viewport_size({"width": 400, "height": 800})
-            assert page.evaluate("document.documentElement.scrollWidth") <= 400
-        assert NAME in page.inner_text("body")
-        browser.close()
+def test_the_page_loads_in_a_browser_with_no_error_and_no_outside_request(own, simulated, browser):
+    for folder in (simulated.run_folder, own.folder.path):
+        page, faults, requests = browser.new_page(offline=True), [], []
+        for event in ("console", "pageerror", "dialog", "requestfailed"):
+            page.on(event, lambda fault, faults=faults: faults.append(fault))
+        page.on("request", lambda request, requests=requests: requests.append(request.url))
+        page.goto(address := (folder / "report.html").as_uri())
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert len(widths) == len(list((folder / "figures").iterdir()))
+        assert min(widths) > 0
+        for row in page.locator("#well-table tbody tr").all():
+            row.click()
+            assert page.locator("#well-detail svg").count() > 0
+        assert faults == []
+        assert [url for url in requests if not url.startswith("data:")] == [address]
+        page.set_viewport_size({"width": 400, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400
+    assert NAME in page.inner_text("body")

@@ -5,14 +5,13 @@ from itertools import chain
 from orchestrator.results.figures import cells, columns, numbers, overview, plans, wells
 from orchestrator.results.figures.canvas import Plan
 from orchestrator.results.study import Study
-from orchestrator.results.views import choose_views
 
 
 def plan_figures(study: Study) -> dict[str, Plan]:
     """By a name that also serves for a file."""
     if not study.sides:
         return {}
-    views = choose_views(study.problem)
+    views = study.views
     return dict(
         chain(
             overview.overview_plans(study, views),

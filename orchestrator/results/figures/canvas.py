@@ -21,6 +21,7 @@ _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a $ in a well's name is a $
     "text.usetex": False,
+    "text.hinting": "no_hinting",  # hinting is most of the cost of text
     "axes.titlesize": 10,
     "axes.titley": 1.0,
     "axes.titlepad": 5,
@@ -46,6 +47,7 @@ class Plan:
     title: str
     caption: str
     build: Callable[[], "Sheet"]
+    of_one_well: bool = False  # which the report's script can draw in its place
 
     def draw(self) -> "Sheet":
         with matplotlib.rc_context(_STYLE):
@@ -91,7 +93,7 @@ def as_png(sheet: Sheet) -> bytes:
     canvas.draw()
     stream = io.BytesIO()
     Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
-        stream, "png", compress_level=4, dpi=(DPI, DPI)
+        stream, "png", compress_level=3, dpi=(DPI, DPI)
     )
     return stream.getvalue()
 

@@ -22,7 +22,10 @@ def overview_plans(study: Study, views: Views) -> Iterator[tuple[str, Plan]]:
         f"Permeability{which}, and the predictions for one well. The prior is what was believed "
         "before the data, and the posterior after them. Bands run from P10 to P90."
     )
-    yield "overview", Plan("Verdict", "Overview", caption, partial(_overview, study, views.cuts[0]))
+    yield (
+        "overview",
+        Plan("Overview", "Overview", caption, partial(_overview, study, views.cuts[0])),
+    )
 
 
 def _overview(study: Study, view: View) -> Sheet:

@@ -24,7 +24,7 @@ from orchestrator.results.figures.canvas import (
 )
 from orchestrator.results.plans import is_plan
 from orchestrator.results.spread import Spread
-from orchestrator.results.stored import WellCurve
+from orchestrator.results.stored import Forecast, WellCurve
 from orchestrator.results.study import Study
 from orchestrator.tables.units import DAY
 
@@ -58,7 +58,7 @@ def well_plans(study: Study) -> Iterator[tuple[str, Plan]]:
     for well, numbers in _by_well(study.last.iteration.curves).items():
         yield (
             f"well-{file_name(well)}",
-            Plan("Wells", well, "", partial(_well, study, numbers)),
+            Plan("Wells", well, "", partial(_well, study, numbers), of_one_well=True),
         )
     rows = study.observations
     drawn = np.concatenate([np.zeros(0, int), *(c.rows for c in study.last.iteration.curves)])
@@ -122,7 +122,7 @@ def draw_curve(axes: Axes, study: Study, number: int) -> dict[str, Any]:
     curve, rows = curves[number], study.observations
     label, size = rows.quantities[curve.quantity].shown
     upright = curve.kind == "profile"
-    across, step = ("Elevation (m)", 1.0) if upright else _time_axis(curve.axis)
+    across, step = ("Elevation (m)", 1.0) if upright else time_axis(curve.axis)
     order = slice(None, None, -1 if upright else 1)
     key: dict[str, Any] = {}
     for side, colour in zip(study.sides, COLOURS, strict=False):
@@ -147,8 +147,7 @@ def draw_curve(axes: Axes, study: Study, number: int) -> dict[str, Any]:
     times = rows.time[rows.fitted & np.isfinite(rows.time)]
     if not upright and len(times):
         key["End of the data"] = axes.axvline(times.max() / step, color="0.4", ls="--", lw=0.8)
-    since = rows.since[curve.rows[0]] if rows.quantities[curve.quantity].change else np.nan
-    axes.set_title(_title(study, curve) + f", from day {since / DAY:,.6g}" * (not np.isnan(since)))
+    axes.set_title(_title(study, curve))
     name_axes(axes, *(across, label)[order])
     _keep_noise_flat(axes, upright)
     return key
@@ -178,7 +177,14 @@ def _marks(
 
 
 def _title(study: Study, curve: WellCurve) -> str:
-    return f"{shortened(curve.well, 16)}: {_place(study, curve)}"
+    return f"{shortened(curve.well, 16)}: {curve_place(study, curve)}"
+
+
+def curve_place(study: Study, curve: WellCurve) -> str:
+    rows = study.observations
+    is_change = len(curve.rows) and rows.quantities[curve.quantity].change
+    since = rows.since[curve.rows[0]] if is_change else np.nan
+    return _place(study, curve) + f", from day {since / DAY:,.6g}" * (not np.isnan(since))
 
 
 def _place(study: Study, curve: WellCurve) -> str:
@@ -191,7 +197,7 @@ def _place(study: Study, curve: WellCurve) -> str:
     return "surface" if quantity.over_area else "flow" if quantity.of_well else "feed zone"
 
 
-def _time_axis(seconds: np.ndarray) -> tuple[str, float]:
+def time_axis(seconds: np.ndarray) -> tuple[str, float]:
     return ("Time (years)", _YEAR) if np.ptp(seconds) > 3 * _YEAR else ("Time (days)", DAY)
 
 
@@ -206,18 +212,25 @@ def forecast_section(name: str) -> str:
     return f"Forecast: {name}"
 
 
+def forecast_wells(forecast: Forecast) -> dict[str, list[WellCurve]]:
+    """The curves of each well, but for those that a plan leaves idle, which the exports have."""
+    curves = forecast.curves
+    return {
+        well: [curves[number] for number in numbers]
+        for well, numbers in _by_well(curves).items()
+        if not is_plan(forecast) or any(curves[number].quantity == "rate" for number in numbers)
+    }
+
+
 def forecast_plans(study: Study) -> Iterator[tuple[str, Plan]]:
     for forecast, summary, _ in study.forecasts:
         note = f"P10, P50, P90 of {summary['succeeded']} survivors of {len(summary['particles'])}"
         if is_plan(forecast):
             note = "The median and the central 80 % of the models"
-        for well, numbers in _by_well(forecast.curves).items():
-            curves = [forecast.curves[number] for number in numbers]
-            if is_plan(forecast) and all(curve.quantity != "rate" for curve in curves):
-                continue  # an idle well, which the exports have
+        for well, curves in forecast_wells(forecast).items():
             draw = partial(_forecast, study, curves, note)
             name = f"forecast-{file_name(forecast.name)}.{file_name(well)}"
-            yield name, Plan(forecast_section(forecast.name), well, "", draw)
+            yield name, Plan(forecast_section(forecast.name), well, "", draw, of_one_well=True)
 
 
 def _forecast(study: Study, curves: list[WellCurve], note: str) -> Sheet:
@@ -227,7 +240,7 @@ def _forecast(study: Study, curves: list[WellCurve], note: str) -> Sheet:
     for axes, curve in zip(panels, in_order, strict=True):
         (_, label, size), (across, step) = (
             describe(curve.quantity, quantities),
-            _time_axis(curve.axis),
+            time_axis(curve.axis),
         )
         handle = band(axes, curve.axis / step, Spread.of(curve.values / size), POSTERIOR)
         axes.set_title(_title(study, curve))

@@ -1,0 +1,104 @@
+"""Each well's profiles, histories and data, as plain values that the report's script draws."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from orchestrator.planning.case import describe
+from orchestrator.results.figures.wells import curve_place, forecast_wells, time_axis
+from orchestrator.results.plans import is_plan
+from orchestrator.results.spread import Spread
+from orchestrator.results.stored import WellCurve
+from orchestrator.results.study import Study
+from orchestrator.results.table import shown
+from orchestrator.tables.units import DAY
+
+Panel = dict[str, Any]
+
+_MOST_MARKS = 2000  # of one panel
+_MOST_LISTED = 200
+_SIGNS = {"lower": "≥ ", "upper": "≤ ", None: ""}
+
+
+def well_details(study: Study, names: list[str]) -> list[dict[str, Any]]:
+    """For each of `names`, its `panels`, and a `table` of the data that lie on none of them."""
+    rows, curves = study.observations, study.last.iteration.curves
+    panels: dict[str, list[Panel]] = defaultdict(list)
+    is_drawn, first = np.zeros(len(rows), dtype=bool), 0
+    for number, curve in enumerate(curves):
+        panels[curve.well].append(_fitted(study, number, first))
+        is_drawn[curve.rows] = True
+        first += len(curve.axis)
+    for forecast in study.run.forecasts.values():
+        label = "Plan" if is_plan(forecast) else "Survivors"
+        for well, own in forecast_wells(forecast).items():
+            for curve in own:
+                panel = _panel(study, curve, {label: ("last", curve.values)})
+                panels[well].append(panel | {"title": f"Forecast: {forecast.name}"})
+    apart: dict[str, list[int]] = defaultdict(list)
+    for row in np.flatnonzero(~is_drawn).tolist():
+        apart[rows.well[row]].append(row)
+    return [
+        {
+            "panels": panels[name],
+            "table": [_listed(study, row) for row in apart[name][:_MOST_LISTED]],
+            "unlisted": max(len(apart[name]) - _MOST_LISTED, 0),
+        }
+        for name in names
+    ]
+
+
+def _numbers(values: np.ndarray) -> list[float | None]:
+    """Few digits keep the page small. JSON has no NaN."""
+    return [float(f"{x:.6g}") if x - x == 0 else None for x in values.tolist()]
+
+
+def _panel(study: Study, curve: WellCurve, ensembles: dict[str, tuple[str, np.ndarray]]) -> Panel:
+    """`ensembles` gives, by its label, each one's style and values (J, m)."""
+    _, label, size = describe(curve.quantity, study.observations.quantities)
+    upright = curve.kind == "profile"
+    along, step = ("Elevation (m)", 1.0) if upright else time_axis(curve.axis)
+    bands = [
+        {"label": name, "style": style}
+        | {key: _numbers(getattr(spread, key) / size) for key in ("p10", "p50", "p90")}
+        for name, (style, values) in ensembles.items()
+        for spread in [Spread.of(values)]
+    ]
+    axis = _numbers(curve.axis / step)
+    return {"upright": upright, "along": along, "label": label, "axis": axis, "bands": bands}
+
+
+def _fitted(study: Study, number: int, first: int) -> Panel:
+    """Both ensembles, the truth and the data. `first` is the curve's place in the truth's."""
+    rows, curve = study.observations, study.last.iteration.curves[number]
+    ensembles = {
+        side.label: ("last" if at else "first", side.iteration.curves[number].values)
+        for at, side in enumerate(study.sides)
+    }
+    panel, size = _panel(study, curve, ensembles), rows.quantities[curve.quantity].shown[1]
+    own = curve.rows[:: max(-(-len(curve.rows) // _MOST_MARKS), 1)]
+    places = rows.points[own, 2] if panel["upright"] else rows.time[own] / time_axis(curve.axis)[1]
+    numbers = map(_numbers, (places, rows.value[own] / size, rows.std[own] / size))
+    panel["data"] = list(zip(*numbers, rows.use[own], rows.bound[own], strict=True))
+    panel["title"] = curve_place(study, curve).capitalize()
+    if len(own) < len(curve.rows):
+        panel["title"] += f" ({len(own):,} of {len(curve.rows):,} data)"
+    if "curves" in study.truth:
+        panel["truth"] = _numbers(study.truth["curves"][first : first + len(curve.axis)] / size)
+    return panel
+
+
+def _listed(study: Study, row: int) -> list[str]:
+    rows, spread = study.observations, study.last.predictions
+    label, size = rows.quantities[rows.quantity[row]].shown
+    found = (rows.value, rows.std, spread.p10, spread.p50, spread.p90)
+    value, *others = (shown(float(each[row] / size), 4) for each in found)
+    place = (shown(float(x), 4) for x in (rows.points[row, 2], rows.time[row] / DAY))
+    return [
+        label,
+        *place,
+        rows.use[row].replace("_", " "),
+        _SIGNS[rows.bound[row]] + value,
+        *others,
+    ]
