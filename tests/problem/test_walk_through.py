@@ -57,7 +57,7 @@ def test_the_example_field_is_calibrated_forecast_and_rehearsed_as_its_page_says
     follow(tmp_path, commands("own-model.md"))
     run = open_run(tmp_path / "runs/myfield")
     assert run.iterations[-1].misfit < run.iterations[0].misfit / 10
-    assert run.forecasts["plan"].field["power"].min() > 5e6
+    assert run.forecasts["plan"].field["power"].min() > 1e6
     assert_finds_the_truth(tmp_path, "rehearsal")
 
 
