@@ -82,9 +82,10 @@ def score(path: Path) -> None:
     prior = np.array([unknowns(problem.prior.transform(white), tied) for white in whites])
     truth, draws = unknowns(problem.truth, tied), unknowns(last.values, tied)[last.succeeded]
     fitted = problem.observations.fitted
+    made = np.load(problem.files.locate(problem.settings.truth.file))["predictions"]
     degrees, true = (
         last.predictions[last.succeeded][:, fitted],
-        problem.truth["predictions"][fitted],
+        made[np.isfinite(made)][fitted],
     )
 
     def held(draws: np.ndarray, truth: np.ndarray) -> str:
