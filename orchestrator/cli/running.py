@@ -154,14 +154,13 @@ def _print_summary(folder: "RunFolder") -> None:
 
     run = open_run(folder.given_path)
     first, last = run.iterations[0], run.iterations[-1]
-    succeeded = sum(int(iteration.succeeded.sum()) for iteration in run.iterations)
-    total = sum(len(iteration.succeeded) for iteration in run.iterations)
+    failures = sum(sum(iteration.failed.values()) for iteration in run.iterations)
     check = folder.cold_check.saved_summary
     core_hours = check["core_hours"] + sum(iteration.core_hours for iteration in run.iterations)
     start = "parent" if run.parent else "prior"
     lines = {
         "Misfit": f"{shown(first.misfit)} for the {start}, {shown(last.misfit)} for the posterior",
-        "Simulations": f"{succeeded} of {total} succeeded, in {shown(core_hours)} core-hours",
+        "Simulations": f"{run.simulations:,} ({failures} failed) in {shown(core_hours)} core-hours",
     }
     if scales := run.error_scales.items():
         lines["Errors"] = ", ".join(

@@ -83,13 +83,13 @@ def judge(study: Study, findings: list[Finding], state: str, message: str) -> Ve
 def _numbers(study: Study) -> dict[str, str]:
     iterations = study.run.iterations
     batches = [*study.summaries, *filter(None, [study.cold_check])]
-    succeeded = sum(int(each.succeeded.sum()) for each in iterations)
-    total = sum(len(each.succeeded) for each in iterations)
+    failures = sum(sum(each.failed.values()) for each in iterations)
     ends = [side.iteration for side in study.sides]
     numbers = {
         "Misfit (the miss, squared)": " → ".join(shown(each.misfit) for each in ends),
         "Updates": str(iterations[-1].index),
-        "Simulations that succeeded": f"{succeeded:,} of {total:,}",
+        "Simulations": f"{study.run.simulations:,}",
+        "Particles that failed": f"{failures:,}",
         "Core-hours": shown(float(sum(batch["core_hours"] for batch in batches))),
     }
     if (covered := study.coverage(study.last)) is not None:
