@@ -27,5 +27,5 @@ def test_the_examples_of_the_blocks_work_together_as_one_prior():
 def test_the_example_of_the_step_fits_its_data():
     names = {}
     exec(examples("method.md", "python"), names)
-    fitted = names["forward"] @ names["particles"].mean(axis=0)
+    fitted = names["matrix"] @ names["step"].particles.mean(axis=0)
     np.testing.assert_allclose(fitted, names["data"], atol=0.1)
