@@ -14,7 +14,7 @@ from orchestrator.inputs import bundled
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 
-CHECK = ("check", "tiny", "--profile", "profile.toml")
+CHECK = ("check", "tiny", "--profile", "profile.toml", "--draws", "0")
 SUBMIT = ("submit", "tiny", "--profile", "profile.toml")
 
 

@@ -11,7 +11,7 @@ from bench import GEOEKI, wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 
-CHECK = ("check", "tiny", "--profile", "profile.toml")
+CHECK = ("check", "tiny", "--profile", "profile.toml", "--draws", "0")
 SUBMIT = ("submit", "tiny", "--profile", "profile.toml")
 QOS_LIMITS = {
     "refuses-long": ["MaxWall=2", "Flags=DenyOnLimit"],
