@@ -1,7 +1,7 @@
 """How many files a run makes, since clusters limit their number. Folders count too."""
 
 _OF_A_RUN = 60  # the problem, notes, the report and its figures
-_OF_AN_ITERATION = 6
+_OF_AN_ITERATION = 7
 _ARCHIVES_OF_AN_ITERATION = 2
 _OF_AN_ATTEMPT = 3  # its folder, plan and job
 _OF_A_STAGE = 5  # input, log, console, output and outcome

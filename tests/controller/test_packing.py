@@ -85,7 +85,12 @@ def test_a_damaged_archive_is_named(batch):
 
 def test_a_finished_run_has_no_file_for_any_one_particle(undisturbed):
     iterations = list(undisturbed.run_folder.glob("iterations/*"))
-    assert max(map(entries, iterations)) <= 7
+    own = {"particles.npy", "results.npz", "state.npz", "step.json", "curves.json", "summary.json"}
+    for iteration in iterations:
+        assert {path.name for path in iteration.rglob("*")} - own <= {
+            "packed-1.zip",
+            "packed-2.zip",
+        }
     assert names(undisturbed.run_folder / "jobs") == ["packed-1.zip"]
     assert entries(undisturbed.run_folder) <= file_counts(6, 2, len(iterations))[1]
 

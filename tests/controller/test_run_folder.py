@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+from contextlib import suppress
 
 import pytest
 from bench import is_alive, numbers, unzip_all, wait_until
@@ -12,6 +13,12 @@ from killing import family
 from orchestrator import InputError, open_run
 
 HELD = "iterations/00/003/production"
+
+
+def send(pids, number):
+    for pid in pids:
+        with suppress(ProcessLookupError):  # a simulation that has just ended
+            os.kill(pid, number)
 
 
 def start_and_hold(bench):
@@ -68,16 +75,14 @@ def test_nothing_of_a_removed_run_writes_into_a_new_one_of_its_name(bench, undis
     wait_until(lambda: "iterations/00/005/production" in bench.simulator.calls("end"))
     old = family(process.pid)
     try:
-        for pid in old:
-            os.kill(pid, signal.SIGSTOP)
+        send(old, signal.SIGSTOP)
         shutil.rmtree(bench.run_folder)
         unzip_all(shutil.copytree(undisturbed.run_folder, bench.run_folder))
         before = snapshot(bench.run_folder)
         if controller == "dead":
             process.kill()
     finally:
-        for pid in old:
-            os.kill(pid, signal.SIGCONT)
+        send(old, signal.SIGCONT)
     bench.finish(process, code=1 if controller == "alive" else -signal.SIGKILL)
     wait_until(lambda: not any(map(is_alive, old)), seconds=30, pause=0.2)
     assert snapshot(bench.run_folder) == before
