@@ -38,12 +38,13 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Validate a problem and a profile, run the base model, and time a few draws of the prior."""
-    from orchestrator.controller.checking import describe_problem, expected_cost, run_base_model
     from orchestrator.jobs.executors import check_simulator
     from orchestrator.jobs.profile import Profile
 
     chosen = profile_from(profile) or Profile()
-    loaded = problem_from(problem, overrides)
+    loaded = problem_from(problem, overrides)  # first, so that bad input is refused quickly
+    from orchestrator.controller.checking import describe_problem, expected_cost, run_base_model
+
     check_simulator(loaded.mesh_file, chosen)
     found = describe_problem(loaded)
     if figure := figure or (loaded.folder / "prior.png" if loaded.edits.add_entries() else None):

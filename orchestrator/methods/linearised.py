@@ -1,7 +1,6 @@
 """A model made linear about one point: its Levenberg-Marquardt steps, and its posterior."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from orchestrator.methods.curvature import Curvature
 from orchestrator.methods.data import Data
@@ -54,6 +53,8 @@ class Linearised:
 
     def step(self, length: float) -> np.ndarray:
         """The step whose damping makes it this long, if the full one is longer."""
+        from scipy.optimize import brentq  # slow to import, and EKI has no need of it
+
         full = float(np.linalg.norm(self.full_step))
         if length >= full:
             return self.full_step
