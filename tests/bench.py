@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -37,11 +38,17 @@ class Bench:
         text = tomlkit.dumps({key: value for key, value in keys.items() if value is not None})
         (self.folder / "profile.toml").write_text(text, encoding="utf-8")
 
-    def start(self, *arguments, **options):
+    def start(self, *arguments, largest_file=None, **options):
+        environment = self.environment
+        if largest_file:
+            # Python would keep bytecode that the limit cut short, and later imports would fail.
+            environment = environment | {"PYTHONDONTWRITEBYTECODE": "1"}
+            limits = largest_file, largest_file
+            options["preexec_fn"] = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         process = subprocess.Popen(
             [*GEOEKI, *map(str, arguments or ["run", "tiny", "--profile", "profile.toml"])],
             cwd=self.folder,
-            env=self.environment,
+            env=environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

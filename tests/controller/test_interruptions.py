@@ -3,7 +3,6 @@
 import os
 import random
 import re
-import resource
 import shutil
 import signal
 import subprocess
@@ -146,11 +145,8 @@ def test_a_damaged_start_state_is_never_used_and_the_run_says_so(bench):
 def test_a_disk_that_refuses_writes_stops_the_run_and_costs_no_particle(
     bench, undisturbed, largest_file
 ):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
-
     stop_in_iteration_1(bench)
-    assert "To go on" in bench.finish(bench.start(preexec_fn=limit), code=1)
+    assert "To go on" in bench.finish(bench.start(largest_file=largest_file), code=1)
     bench.run()
     assert bench.numbers() == undisturbed.numbers()
 

@@ -1,6 +1,5 @@
 import contextlib
 import json
-import resource
 import shutil
 import subprocess
 from pathlib import Path
@@ -159,7 +158,7 @@ def test_an_export_that_fails_leaves_the_last_one_as_it_was(copied, particle):
     for size in (2_000,) if particle else (2_000, 60_000):  # the last fails only NetCDF
         process = copied.start(
             *("export", "runs/tiny", *(["--particle", particle] if particle else [])),
-            preexec_fn=lambda size=size: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+            largest_file=size,
         )
         assert "Error: " in copied.finish(process, code=1)
         assert contents() == before
