@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import tomlkit
+from command import run_command
 from stand_in import StandIn
 
 from orchestrator import load_problem, open_run
@@ -24,7 +25,6 @@ class Bench:
     def __init__(self, folder, environment=None, **stand_in):
         self.folder = folder
         self.environment = os.environ | (environment or {})
-        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of start-ups add up
         self.problem = Path(shutil.copytree(TINY, folder / "tiny"))
         (folder / "orchestrator.py").write_text("raise SystemExit('a job imported a stray copy')")
         self.run_folder = folder / "runs" / "tiny"
@@ -59,13 +59,11 @@ class Bench:
         return process
 
     def finish(self, process, code=0, timeout=300):
-        output = process.communicate(timeout=timeout)[0]
-        assert process.returncode == code, output
-        assert "Traceback" not in output, output
-        return output
+        return _checked(process.communicate(timeout=timeout)[0], process.returncode, code)
 
     def geoeki(self, *arguments, code=0):
-        return self.finish(self.start(*arguments), code)
+        done = run_command(self.folder, *arguments, environment=self.environment, merged=True)
+        return _checked(done.stdout, done.returncode, code)
 
     def run(self, *arguments, code=0):
         return self.geoeki("run", "tiny", "--profile", "profile.toml", *arguments, code=code)
@@ -85,6 +83,12 @@ class Bench:
                 process.kill()
         if self.run_folder.is_dir():
             (self.run_folder / "cancel").touch()  # ends any worker that a test left behind
+
+
+def _checked(output, code, expected):
+    assert code == expected, output
+    assert "Traceback" not in output, output
+    return output
 
 
 def numbers(folder):

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.optimize import brentq
 
 from orchestrator.errors import InputError
 from orchestrator.mesh import Mesh
@@ -41,6 +40,8 @@ def nest_of(given: schema.MincGeometry) -> Nest:
     shares /= shares.sum()
     listed = given.fracture.spacing
     spacings = np.array((listed + listed[:1] * 2)[: given.fracture.planes])
+    from scipy.optimize import brentq  # slow to import, and only MINC needs it
+
     # The share of the matrix that lies further than a distance from every fracture.
     deeper = Polynomial.fromroots(spacings / 2) / np.prod(-spacings / 2)
     inside = 1 - np.cumsum(shares[1:-1]) / (1 - shares[0])

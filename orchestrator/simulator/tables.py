@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from orchestrator.errors import InputError
 
@@ -25,6 +24,8 @@ def pieces_of(rows: Sequence[Sequence[float]], interpolation: str = "linear") ->
     elif interpolation == "pchip" and len(x) > 1:
         if not np.diff(x).all():
             raise InputError("a pchip table starts two rows with the same number. Keep one.")
+        from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
+
         pieces[1:-1, 1:] = PchipInterpolator(x, y).c[::-1].T
     return pieces
 

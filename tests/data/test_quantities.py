@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 import pytest
 from bench import GEOEKI
+from command import geoeki
 from evidence import BY_HAND, CODE, DAY, HEADER, OWN, TABLE, TOP, load
 
 from orchestrator import load_problem, open_run
@@ -242,7 +243,7 @@ def test_every_quantity_goes_through_synthesis_a_run_a_forecast_and_the_results(
         ["export", "run"],
         ["report", "run"],
     ):
-        subprocess.run([*GEOEKI, *arguments], cwd=tmp_path, check=True, timeout=900)
+        geoeki(tmp_path, *arguments)
     run = open_run(tmp_path / "run")
     rows = run.problem.observations
     assert (np.abs(run.iterations[-1].predictions.mean(axis=0) - rows.value) < 4 * rows.std).all()

@@ -1,33 +1,43 @@
-import json
 import os
+import re
+import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from manual import CHECKOUT, EXAMPLE, commands
 
-CHECKOUT = Path(__file__).parents[2]
+from orchestrator import open_run
 
 
 @pytest.mark.slow
-def test_installed_from_a_wheel_it_inverts_the_slice_far_from_the_checkout(tmp_path):
+def test_installed_from_git_by_a_wheel_it_takes_tough2_to_megawatts(tmp_path):
+    clone, site = tmp_path / "clone", tmp_path / "site"
+    shutil.copytree(CHECKOUT, clone, ignore=shutil.ignore_patterns(".*", "runs", "__pycache__"))
+    git = ["git", "-C", clone, "-c", "user.name=geoeki", "-c", "user.email="]
+    for words in (["init", "-q"], ["add", "."], ["commit", "-qm", "All"]):
+        subprocess.run([*git, *words], check=True)
     pip = [sys.executable, "-m", "pip", "--quiet"]
-    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, CHECKOUT], check=True)
+    url = f"git+{clone.as_uri()}"
+    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, url], check=True)
+    shutil.rmtree(clone)
     (wheel,) = tmp_path.glob("*.whl")
-    subprocess.run([*pip, "install", "--no-deps", "--target", tmp_path / "site", wheel], check=True)
+    subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
 
     def geoeki(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-        command = [tmp_path / "site" / "bin" / "geoeki", *arguments]
+        environment = os.environ | {"PYTHONPATH": str(site)}
+        command = [site / "bin" / "geoeki", *arguments]
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
 
-    (tmp_path / "site" / "orchestrator" / "bundled" / "slurm" / "marker.toml").write_text(
-        'executor = "slurm"'
-    )
+    (site / "orchestrator" / "bundled" / "slurm" / "marker.toml").write_text('executor = "slurm"')
     assert "--requeue" in geoeki("submit", "slice", "--profile", "marker", "--dry-run")
-    geoeki("run", "slice", "--particles", "8")
-    assert json.loads(geoeki("status", "runs/slice", "--json"))["state"] == "converged"
-    assert (tmp_path / "runs" / "slice" / "report.html").is_file()
+    shutil.copytree(EXAMPLE, tmp_path / "example")
+    init, _, run, forecast, _ = commands("tough2.md")
+    geoeki(*init)
+    geoeki(*run, "--particles", "8", "--set", "eki.cold_checks=0")
+    assert re.search(r"\d MW", geoeki(*forecast))
+    assert open_run(tmp_path / "runs/field").forecasts["plan"].field["power"].min() > 1e5
+    assert (tmp_path / "runs/field/report.html").is_file()
 
 
 def test_status_and_the_job_wrapper_load_no_heavy_library():

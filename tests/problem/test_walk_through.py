@@ -1,42 +1,24 @@
 """The examples in the README and the manual, read from the pages themselves."""
 
 import re
-import shlex
 import shutil
-import subprocess
-import sys
 import tomllib
-from pathlib import Path
 
 import own_model
 import pytest
+from command import run_command
+from manual import DOCS, EXAMPLE, blocks, commands
 
 from orchestrator import load_problem, open_run
 from orchestrator.problem.init import init_from_model
 from orchestrator.problem.settings import EkiSettings
 
-DOCS = Path(__file__).parents[2] / "docs"
-EXAMPLE = DOCS.parent / "example"
 QUICKLY = ["--particles", "20", "--set", "eki.cold_checks=0"]
-
-
-def blocks(page, language):
-    return re.findall(rf"(?s)```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"))
-
-
-def geoeki(folder, *arguments):
-    command = [sys.executable, "-m", "orchestrator", *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=1200)
-
-
-def commands(page):
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("geoeki ")]
 
 
 def follow(folder, steps):
     for arguments in steps:
-        done = geoeki(folder, *arguments, *QUICKLY * (arguments[0] == "run"))
+        done = run_command(folder, *arguments, *QUICKLY * (arguments[0] == "run"))
         assert done.returncode == 0, done.stderr
 
 
@@ -136,7 +118,7 @@ def test_the_references_examples_load_and_its_defaults_are_the_programs(tmp_path
     ],
 )
 def test_bad_arguments_to_init_exit_with_2_and_write_nothing(tmp_path, arguments, message):
-    done = geoeki(tmp_path, "init", "new", *arguments)
+    done = run_command(tmp_path, "init", "new", *arguments)
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert message in done.stderr
     assert "Traceback" not in done.stderr

@@ -2,29 +2,18 @@
 
 import csv
 import json
-import re
-import shlex
 import shutil
-import subprocess
-from pathlib import Path
 
 import meshio
 import numpy as np
 import pytest
 import tough2_model
-from bench import GEOEKI
+from command import geoeki
+from manual import CHECKOUT, commands
 
 from orchestrator import load_problem, open_run
 
-CHECKOUT = Path(__file__).parents[2]
-PAGE = re.search(r"(?s)```sh\n(.*?)```", (CHECKOUT / "docs/tough2.md").read_text("utf-8"))[1]
-INIT, CHECK, RUN, EXPORT = (shlex.split(line)[1:] for line in PAGE.splitlines())
-
-
-def geoeki(folder, *arguments, code=0):
-    done = subprocess.run([*GEOEKI, *arguments], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == code, done.stderr
-    return done.stderr if code else done.stdout
+INIT, CHECK, RUN, _, EXPORT = commands("tough2.md")
 
 
 @pytest.fixture
