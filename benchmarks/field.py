@@ -12,20 +12,14 @@ inverts that.
 
 import argparse
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
+from scores import STATED_ERRORS, crps, geoeki, held
 
 from orchestrator import open_run
 
 MODEL, GEOMETRY, LISTING = "wai6307ns_021.dat", "gwai6307_06.dat", "wai6307ns_021.listing"
-
-
-def geoeki(*arguments: object) -> str:
-    command = [sys.executable, "-m", "orchestrator", *map(str, arguments)]
-    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
 def init(files: Path, folder: Path, *options: object) -> None:
@@ -55,16 +49,10 @@ def invert(files: Path, folder: Path, truth: int, method: str, particles: int) -
         errors = '[observations]\nstd.temperature = "5 degC"'
         (problem / "problem.toml").write_text(text.replace("[observations]", errors))
         geoeki("synthesise", problem, "--seed", truth)
-    geoeki("run", problem, "--out", run, "--method", method, "--particles", particles)
+    geoeki(
+        "run", problem, "--out", run, "--method", method, "--particles", particles, *STATED_ERRORS
+    )
     score(run)
-
-
-def crps(draws: np.ndarray, truth: np.ndarray) -> float:
-    """The mean over columns, in the form that is unbiased for any number of draws."""
-    count = len(draws)
-    ranks = 2 * np.arange(1, count + 1) - count - 1
-    spread = ranks @ np.sort(draws, axis=0) / (count * (count - 1))
-    return float(np.mean(np.abs(draws - truth).mean(axis=0) - spread))
 
 
 def unknowns(values, tied: np.ndarray) -> np.ndarray:
@@ -88,9 +76,6 @@ def score(path: Path) -> None:
         made[np.isfinite(made)][fitted],
     )
 
-    def held(draws: np.ndarray, truth: np.ndarray) -> str:
-        return f"{np.mean(abs(draws.mean(0) - truth) <= 1.96 * draws.std(0, ddof=1)):.0%}"
-
     summaries = [json.loads(p.read_text()) for p in path.glob("iterations/*/summary.json")]
     found = {
         "converged": run.converged,
@@ -98,8 +83,8 @@ def score(path: Path) -> None:
         "simulations": run.simulations,
         "failed": sum(sum(each.failed.values()) for each in run.iterations),
         "misfits": [round(each.misfit, 2) for each in run.iterations],
-        "unknowns held": held(draws, truth),
-        "temperatures held": held(degrees, true),
+        "unknowns held": round(held(draws, truth), 1),
+        "temperatures held": round(held(degrees, true), 1),
         "CRPS of unknowns, decades": round(crps(draws, truth), 3),
         "the prior's": round(crps(prior, truth), 3),
         "CRPS, degC": round(crps(degrees, true), 2),

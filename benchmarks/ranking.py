@@ -8,11 +8,11 @@ The same command again resumes.
 """
 
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+from scores import STATED_ERRORS, geoeki
 
 from orchestrator import open_run
 from orchestrator.planning.proposals import plan_logs, read_proposals
@@ -22,13 +22,9 @@ EXAMPLE = Path(__file__).resolve().parents[1] / "example"
 PARTICLES = 50
 
 
-def geoeki(*arguments):
-    subprocess.run([sys.executable, "-m", "orchestrator", *map(str, arguments)], check=True)
-
-
 def invert(folder, problem, out, *more):
     if not (out / "cold-check").exists():
-        settings = ("--particles", PARTICLES, "--set", "eki.cold_checks=0")
+        settings = ("--particles", PARTICLES, "--set", "eki.cold_checks=0", *STATED_ERRORS)
         geoeki("run", problem, *settings, "--profile", folder / "profile.toml", "--out", out, *more)
     return open_run(out)
 

@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import tomlkit
 
 from orchestrator import open_run
 
@@ -31,6 +32,9 @@ WAYS = {
     "localised": ["eki.localisation=true"],
     "inflated": ["eki.inflation=true"],
 }
+GAUSS_NEWTON = "gauss-newton"
+# As in the paper, a time limit ends the draws that crawl. Most take under 10 s.
+VOLCANO_TIMEOUT = "45s"
 # The authors' code leaves β out of the taper by default. That is no setting of geoeki's.
 MILDER = "milder"
 _WITHOUT_BETA = (
@@ -74,6 +78,8 @@ def studies(published: Path) -> Iterator[Study]:
     for problem in ("fault-small", "volcano-small"):
         for way in ("shared", "own", "none"):
             yield Study(problem, way, problem)
+    for way in ("shared", GAUSS_NEWTON):
+        yield Study("volcano", way, "volcano")
     for truth in range(1, TRUTHS + 1):
         for way in WAYS:
             yield Study("synthetic-slice", way, "slice", truth=truth, seed=truth)
@@ -127,7 +133,7 @@ def summarise(study: Study, folder: Path) -> dict[str, object]:
     factors = [each.inflation for each in run.iterations[1:]]
     upflow = last.values["upflow"][last.succeeded] if "upflow" in last.values else None
     figures = {
-        "failed_percent": 100 - 100 * np.mean([each.succeeded for each in run.iterations]),
+        "failed_percent": 100 * np.mean(~np.hstack([each.succeeded for each in run.iterations])),
         "prior_misfit": prior.misfit,
         "misfit": last.misfit,
         "coverage_percent": 100 * run.coverage(),
@@ -163,13 +169,18 @@ def append(row: dict[str, object]) -> None:
         writer.writerow(row)
 
 
-def invert(study: Study, folder: Path, profile: Path) -> bool:
+def invert(study: Study, folder: Path, workers: int | None) -> bool:
+    keys = {"report": False, "max_running": workers}
+    keys["timeout"] = VOLCANO_TIMEOUT if study.problem == "volcano" else None
+    profile = folder / f"{study.name}.toml"
+    profile.write_text(tomlkit.dumps({key: x for key, x in keys.items() if x is not None}))
     problem = synthetic_problem(folder, study.truth) if study.truth else study.problem
     milder = study.way == MILDER
-    chosen = (*study.settings, *WAYS["localised" if milder else study.way])
+    ways = WAYS | {MILDER: WAYS["localised"], GAUSS_NEWTON: [f"eki.method={GAUSS_NEWTON}"]}
+    chosen = (*study.settings, *ways[study.way])
     return not geoeki(
         *("run", problem, "--out", folder / study.name, "--profile", profile),
-        *("--particles", 100, "--seed", study.seed),
+        *("--particles", 30 if study.way == GAUSS_NEWTON else 100, "--seed", study.seed),
         *(word for each in chosen for word in ("--set", each)),
         milder=milder,
     )
@@ -185,15 +196,11 @@ def main() -> None:
     )
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
-    profile = options.folder / f"profile-{options.workers}.toml"
-    profile.write_text(
-        "report = false\n" + f"max_running = {options.workers}\n" * bool(options.workers)
-    )
     unfinished = []
     for study in studies(options.published.absolute()):
         if not re.search(options.only, study.name) or study.name in {r["name"] for r in finished()}:
             continue
-        if invert(study, options.folder, profile):
+        if invert(study, options.folder, options.workers):
             append(summarise(study, options.folder / study.name))
         else:
             unfinished.append(study.name)

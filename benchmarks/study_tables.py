@@ -10,7 +10,12 @@ from statistics import mean
 
 Runs = list[dict[str, str]]
 
-GROUPS = {"published-slice": "Slice", "published-fault": "Fault", "synthetic-slice": "Truths"}
+GROUPS = {
+    "published-slice": "Slice",
+    "published-fault": "Fault",
+    "volcano": "Volcano",
+    "synthetic-slice": "Truths",
+}
 WAYS = {
     "none": "`none`",
     "own": "`own`",
@@ -18,6 +23,7 @@ WAYS = {
     "localised": "Localised",
     "milder": "Localised, without β",
     "inflated": "Inflated",
+    "gauss-newton": "Gauss-Newton",
 }
 
 

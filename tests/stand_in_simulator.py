@@ -4,30 +4,44 @@
 
 It imports no HDF5 library: it patches a prepared file from KIT (see stand_in.py). KIT/faults.json
 maps patterns, searched for in text such as "iterations/01/003/production", to one of FAULTS.
+Importing json, re, signal or pathlib would double its cost, and the tests start it constantly.
 """
 
-import array
-import json
+import _signal as signal
 import math
 import os
-import re
-import signal
 import sys
 import time
-from pathlib import Path
 
-kit, model_file = Path(sys.argv[1]), Path(sys.argv[2])
-stage = model_file.stem
-place = "/".join([*Path.cwd().parts[-3:], stage])
-model = json.loads(model_file.read_bytes())
-layout = json.loads((kit / f"{stage}.layout.json").read_text())
-faults = json.loads((kit / "faults.json").read_text())
-fault = next((name for pattern, name in faults.items() if re.search(pattern, place)), "")
-log = model_file.with_suffix(".yaml").open("w", buffering=1)
+
+def read(path):
+    with open(path, "rb") as file:
+        return file.read()
+
+
+def read_json(path):
+    return eval(read(path), {"true": True, "false": False, "null": None})
+
+
+def find_fault():
+    for pattern, name in read_json(f"{kit}/faults.json").items():
+        import re
+
+        if re.search(pattern, place):
+            return name
+    return ""
+
+
+kit, stem = sys.argv[1], sys.argv[2].removesuffix(".json")
+stage = os.path.basename(stem)
+place = "/".join([*os.getcwd().split("/")[-3:], stage])
+model, layout = read_json(f"{stem}.json"), read_json(f"{kit}/{stage}.layout.json")
+fault = find_fault()
+log = open(f"{stem}.yaml", "w", buffering=1)
 
 
 def record(event):
-    with (kit / "calls.txt").open("a") as calls:
+    with open(f"{kit}/calls.txt", "a") as calls:
         calls.write(f"{event} {place} {os.getpid()}\n")
 
 
@@ -44,12 +58,12 @@ def write_output(scale=1.0):
     tightness = -sum(math.log10(k[0] if isinstance(k, list) else k) for k in permeabilities)
     upflow = sum(each["rate"] for each in model["source"] if each.get("enthalpy", 0) > 5e5)
     warming = scale * (0.6 + 20 * min(upflow, 0.03)) * (tightness / len(rocks) / 14.5) ** 2
-    content = bytearray((kit / f"{stage}.h5").read_bytes())
-    first, last = layout["temperature"]
-    content[first:last] = array.array(
-        "d", [warming * t for t in array.array("d", content[first:last])]
-    )
-    model_file.with_suffix(".h5").write_bytes(content[: 900 if fault == "truncate" else None])
+    content = bytearray(read(f"{kit}/{stage}.h5"))
+    temperatures = memoryview(content)[slice(*layout["temperature"])].cast("d")
+    for index, temperature in enumerate(temperatures):
+        temperatures[index] = warming * temperature
+    with open(f"{stem}.h5", "wb") as file:
+        file.write(content[: 900 if fault == "truncate" else None])
 
 
 def crawl():
@@ -66,7 +80,7 @@ def hang():
 
 
 def wait_for_gate():
-    while not (kit / "gate").exists():
+    while not os.path.exists(f"{kit}/gate"):
         time.sleep(0.05)
 
 
@@ -85,7 +99,7 @@ FAULTS = {
     "gate": wait_for_gate,
     "memory": run_out_of_memory,
     "disk full": lambda: sys.exit("HDF5: errno = 28, No space left on device"),
-    "exit silently": lambda: (model_file.with_suffix(".yaml").unlink(), sys.exit(1)),
+    "exit silently": lambda: (os.remove(log.name), sys.exit(1)),
 }
 
 record("start")

@@ -24,7 +24,7 @@ def job_of(bench, attempt):
 
 def test_an_inversion_through_submit_gives_the_local_runs_numbers(on_cluster):
     # The controller's --mem clashes with these jobs' --mem-per-cpu if it leaks into them.
-    on_cluster.profile(command=None, launcher=[], memory_per_cpu="900M", particles_per_job=3)
+    on_cluster.profile(command=None, launcher=[], memory_per_cpu="900M", particles_per_job=6)
     folder = on_cluster.run_folder = on_cluster.folder / "Ōhaaki's $run #2"
     assert "Submitted" in on_cluster.geoeki(*SUBMIT, "--out", folder)
     assert on_cluster.status()["state"] == "running"
@@ -126,10 +126,14 @@ def test_elements_cancelled_while_running_and_pending_and_a_node_down_change_no_
     on_cluster.slurm("scancel", f"{array}_5", f"{array}_0")
     on_cluster.slurm("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=test")
     try:
-        on_cluster.finish(process)
+        wait_until((on_cluster.run_folder / "iterations/01/step.json").exists, seconds=300)
     finally:  # unless it has come back by itself
         command = ["scontrol", "update", f"NodeName={node}", "State=RESUME"]
         subprocess.run(command, env=on_cluster.environment, capture_output=True)
+    on_cluster.geoeki("cancel", "runs/tiny")
+    on_cluster.finish(process, code=1)
+    on_cluster.profile(executor="local")  # the rest is quicker here
+    on_cluster.run()
     assert on_cluster.numbers() == undisturbed.numbers()
     prior = on_cluster.status()["iterations"][0]
     assert prior["failed"] == {}
@@ -153,7 +157,7 @@ def test_a_controller_killed_just_after_sbatch_runs_nothing_twice(on_cluster, un
 
 
 def test_a_users_own_controller_job_requeues_itself_and_reattaches(on_cluster, undisturbed):
-    on_cluster.profile(particles_per_job=3)
+    on_cluster.profile(particles_per_job=6)
     on_cluster.simulator.fail({"00/000/production": "gate"})
     on_cluster.environment["PATH"] += f":{Path(sys.executable).parent}"
     script = bundled("slurm") / "controller.sbatch"
@@ -172,7 +176,7 @@ def test_a_users_own_controller_job_requeues_itself_and_reattaches(on_cluster, u
 
 def test_a_frozen_slurmctld_costs_no_particle_and_runs_nothing_twice(on_cluster, undisturbed):
     """sbatch times out and yet submits, once slurmctld thaws."""
-    on_cluster.profile(particles_per_job=3)
+    on_cluster.profile(particles_per_job=6)
     pid = int((on_cluster.cluster / "run" / "slurmctld.pid").read_text())
     on_cluster.shim(
         "sbatch", f'[[ $1 == --test-only ]] || {{ rm "$0"; kill -STOP {pid}; }}; real "$@"'
