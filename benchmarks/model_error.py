@@ -52,6 +52,8 @@ def compare(given: argparse.Namespace, truths: Iterable[Truth], forecast: Callab
                 titles = [str(warning).partition(":")[0] for warning in run.warnings]
                 print(Path(out).name, np.round(table[method, estimates][-1], 2), end=" ")
                 print({k: round(x, 1) for k, x in run.error_scales.items()}, titles, flush=True)
+        prior = kalman[False].iterations[0].values["log_permeability"].reshape(PARTICLES["eki"], -1)
+        print(f"The prior's CRPS of log k: {crps(prior, field.ravel()):.3f}", flush=True)
     print("Method; scales; misfit; CRPS and held % of log k; of the forecast")
     for (method, estimates), rows in table.items():
         means = zip(np.mean(rows, axis=0), (1, 3, 0, 2, 0), strict=True)

@@ -23,13 +23,12 @@ from scores import (
 
 from orchestrator import invert, load_problem
 
-SEEDS = {25: 4, 100: 2, 400: 1}  # for each number of particles
+SEEDS = {25: 3, 100: 1, 400: 1}  # for each number of particles
 LOGS = {
-    "few": blank_logs(range(400, 1301, 900), {"temperature": 5}),
     "truth-1": None,
     "many": blank_logs(range(300, 1751, 50), {"temperature": 5, "pressure": 2}),
 }
-DELTAS = (1e-4, 1e-2, 0.1, 0.5)
+DELTAS = (1e-4, 1e-2, 0.25)
 
 
 def sizes(given: argparse.Namespace) -> None:

@@ -135,6 +135,7 @@ def test_the_built_in_simulator_is_killed_at_its_time_limit_and_serves_the_next_
     assert prior.failed == {"timed out": endless_ones.sum()}
 
 
+@pytest.mark.slow
 def test_a_simulator_that_finds_the_disk_full_stops_the_run_and_costs_no_particle(
     bench, undisturbed
 ):

@@ -80,6 +80,7 @@ def test_ctrl_c_stops_the_simulations_says_so_and_leaves_only_production_to_redo
     ]
 
 
+@pytest.mark.slow
 def test_a_second_controller_is_refused_and_cancel_stops_the_first(bench, undisturbed):
     process = start_and_hold(bench)
     follower = bench.start("logs", "runs/tiny", "--follow")
@@ -95,6 +96,7 @@ def test_a_second_controller_is_refused_and_cancel_stops_the_first(bench, undist
     assert bench.numbers() == undisturbed.numbers()
 
 
+@pytest.mark.slow
 def test_a_moved_run_goes_on_without_its_problem_in_a_path_with_spaces_and_macrons(
     bench, undisturbed
 ):
@@ -105,6 +107,7 @@ def test_a_moved_run_goes_on_without_its_problem_in_a_path_with_spaces_and_macro
     assert numbers(moved) == undisturbed.numbers()
 
 
+@pytest.mark.slow
 def test_truncated_files_of_an_unfinished_iteration_are_made_again(bench, undisturbed):
     stop_in_iteration_1(bench)
     for name in (

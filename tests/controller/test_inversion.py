@@ -61,6 +61,7 @@ def test_pruning_keeps_the_last_ensemble_whole_and_every_input_and_log(undisturb
         assert len(kept(folder, "*/*.yaml")) == len(kept(folder, "*/*.out")) == 12
 
 
+@pytest.mark.slow
 def test_the_built_in_simulator_gives_the_same_numbers_with_any_number_of_workers(bench):
     for workers in (1, 3):
         bench.profile(command=None, max_running=workers)

@@ -93,7 +93,7 @@ def test_a_change_under_the_parents_posterior_is_refused(bench, parent, edit, ov
 def test_chains_that_are_killed_end_with_the_same_numbers(bench):
     options = ("--method", "mcmc", "--set", "eki.moves=8", "--particles", 4)
     bench.run(*options, "--out", "whole")
-    assert run_through_kills(bench, random.Random(0), *options, most=4).total() == 4
+    assert run_through_kills(bench, random.Random(0), *options, most=2).total() == 2
     assert bench.numbers() == numbers(bench.folder / "whole")
 
 

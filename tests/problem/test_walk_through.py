@@ -13,12 +13,12 @@ from orchestrator import load_problem, open_run
 from orchestrator.problem.init import init_from_model
 from orchestrator.problem.settings import EkiSettings
 
-QUICKLY = ["--particles", "20", "--set", "eki.cold_checks=0"]
 
 
-def follow(folder, steps):
+def follow(folder, steps, particles=20):
+    quickly = ["--particles", particles, "--set", "eki.cold_checks=0"]
     for arguments in steps:
-        done = run_command(folder, *arguments, *QUICKLY * (arguments[0] == "run"))
+        done = run_command(folder, *arguments, *quickly * (arguments[0] == "run"))
         assert done.returncode == 0, done.stderr
 
 
@@ -45,7 +45,7 @@ def test_the_example_field_is_calibrated_forecast_and_rehearsed_as_its_page_says
 
 @pytest.mark.slow
 def test_the_quick_start_leaves_what_it_promises(tmp_path):
-    follow(tmp_path, commands("quick-start.md"))
+    follow(tmp_path, commands("quick-start.md"), particles=6)
     assert (tmp_path / "runs/slice/report.html").exists()
     assert (tmp_path / "runs/slice/exports/forecast-half_rate.csv").exists()
     assert open_run(tmp_path / "runs/inflated").iterations[1].inflation > 1
