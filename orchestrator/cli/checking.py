@@ -99,6 +99,7 @@ def _print_problem(found: dict[str, Any]) -> None:
     print(f"Data: {', '.join(f'{count:,} {kind}' for kind, count in kinds.items()) or 'none'}.")
     if found["observations"]:
         print("Method: --method {method} suits this problem. {reason}".format_map(found["advice"]))
+        print(f"Errors: {found['advice']['errors']}")
     if "figure" in found:
         print(f"Samples of the prior, in section: {found['figure']}")
     for warning in found["warnings"]:

@@ -10,7 +10,7 @@ from orchestrator.controller.evidence import misses
 from orchestrator.controller.single import Trial, simulate_once, simulate_some
 from orchestrator.controller.table_summaries import summarise_tables
 from orchestrator.jobs.profile import Profile
-from orchestrator.methods.advice import advise, is_smooth
+from orchestrator.methods.advice import advise, advise_on_errors, is_smooth
 from orchestrator.problem import Problem
 from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.store.footprint import file_counts
@@ -34,7 +34,8 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         "advice": advise(
             *(problem.prior.size, int(rows.fitted.sum())),
             *(is_smooth(problem.prior.transform, problem.prior.size), problem.why_no_jacobian()),
-        ),
+        )
+        | {"errors": advise_on_errors(bool(problem.eki.estimate_errors))},
         "wells": list(problem.wells),
         "areas": {name: area.size for name, area in problem.areas.items()},
         "tables": summarise_tables(rows),

@@ -10,7 +10,7 @@ from orchestrator.controller.absurd import fail_absurd, note_in_attempts
 from orchestrator.controller.forward import Forward
 from orchestrator.controller.parents import Inheritance
 from orchestrator.errors import RunStopped
-from orchestrator.methods.advice import poor_fit
+from orchestrator.methods.advice import poor_fit, systematic_misses
 from orchestrator.methods.method import Evaluation, Method, Proposal
 from orchestrator.store import arrays
 from orchestrator.store.records import Step
@@ -132,7 +132,8 @@ class Loop:
             summary["best"] = int(np.nanargmin(misfits))
         if step["t"] >= 1:
             summary["warnings"] += step.get("warnings", [])
-            summary["warnings"] += poor_fit(self._method.data, predictions)
+            for judge in poor_fit, systematic_misses:
+                summary["warnings"] += judge(self._method.data, predictions)
         summary["wall_seconds"] = time.monotonic() - began
         batch.write_summary(summary)
         note_in_attempts(batch, absurd)

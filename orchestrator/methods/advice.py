@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
 
 from orchestrator.methods.data import Data
 
 _POOR_MISFIT = 4.0
 _POOR_CHANCE = 0.001
+_SYSTEMATIC = 0.5  # the correlation between the misses of neighbouring rows
 _PARTICLES_FOR_A_DIRECTION = 3
 _FEW_PARTICLES = 100
 _LARGEST_JACOBIAN = 2e8  # entries
@@ -29,6 +30,31 @@ def poor_fit(data: Data, predictions: np.ndarray) -> list[str]:
         "better, the stated errors leave out the model's own, and the ranges are too narrow. Set "
         "eki.estimate_errors = true, to estimate the scale of the errors with the parameters."
     ]
+
+
+def systematic_misses(data: Data, predictions: np.ndarray) -> list[str]:
+    """A warning, if what an estimated scale takes for noise runs on from one row to the next."""
+    misses, found = np.nanmean(data.residuals(predictions), axis=0), []
+    for name, rows in data.scaled_rows.items():
+        each = misses[rows]
+        least = max(_SYSTEMATIC, -ndtri(_POOR_CHANCE) / np.sqrt(len(each)))
+        if each[1:] @ each[:-1] > least * (each @ each):
+            found.append(name)
+    return [
+        f"The misses are systematic: Neighbouring rows of {', '.join(found)} miss alike. An "
+        "estimated scale takes that for noise, so the ranges are likely still too narrow. Let the "
+        "prior vary the geology that could explain it, or set observations.correlation_length "
+        "or correlation_time."
+    ] * bool(found)
+
+
+def advise_on_errors(estimated: bool) -> str:
+    if estimated:
+        return "Their scales will be estimated, which only partly makes up for a wrong model."
+    return (
+        "They are taken as stated. Unless they include the model's own error, the ranges will be "
+        "too narrow: set eki.estimate_errors = true."
+    )
 
 
 def is_smooth(transform: Callable[[np.ndarray], Mapping[str, Any]], size: int) -> bool:

@@ -76,6 +76,7 @@ format = 1
 
 [eki]
 particles = 100
+estimate_errors = true  # allows for the model's own error; false takes the errors as stated
 {"" if steady else _keys(warm_start="none")}
 {_switched(_permeability_block(permeabilities or [1e-15]), permeabilities)}
 {_switched(upflow, hot)}

@@ -80,6 +80,18 @@ def test_understated_errors_bring_the_advice_to_estimate_them():
     assert "estimate_errors" in warning
 
 
+def test_a_scale_that_hides_a_wrong_model_is_warned_of_until_the_errors_are_correlated():
+    toy = Linear(size=4, count=100, correlated=True)
+
+    def warnings(noise):
+        problem = FunctionProblem(toy.forward, 4, toy.data, noise, toy.jacobian)
+        return invert(problem, "gauss-newton", particles=5, estimate_errors=True).warnings
+
+    (warning,) = warnings(np.diag(toy.covariance))
+    assert "The misses are systematic" in warning
+    assert warnings(toy.covariance) == []
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("has_jacobian", [True, False])
 def test_chains_find_a_curved_posterior_and_gauss_newton_says_that_it_cannot(has_jacobian):

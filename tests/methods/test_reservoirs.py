@@ -111,6 +111,7 @@ def test_the_report_tells_what_the_data_decide_from_what_they_leave_alone(tmp_pa
 def test_check_advises_by_the_priors_smoothness_and_the_number_of_data(bench):
     advice = json.loads(bench.geoeki("check", "slice", "--no-run", "--json"))["advice"]
     assert (advice["method"], advice["particles"]) == ("eki", 250)
+    assert "set eki.estimate_errors" in advice["errors"]
     assert not is_smooth(load_problem("slice").prior.transform, 2388)
     assert is_smooth(load_problem(TINY).prior.transform, 3)
     field = advise(195, 802, smooth=True, why_no_jacobian=None)

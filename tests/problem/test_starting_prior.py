@@ -40,6 +40,10 @@ def test_permeability_stays_within_a_decade_of_the_model_and_keeps_its_symmetry(
         assert 1.1e-17 <= every[every > 0].min() <= every.max() <= 9e-13
 
 
+def test_the_errors_scales_are_estimated(folder):
+    assert load_problem(folder).eki.estimate_errors is True
+
+
 def test_a_tied_rock_type_keeps_its_correlation_and_its_rule(folder):
     cap = draws(load_problem(folder), 1500)["permeability"][:, 1]
     assert np.corrcoef(cap[:, 0], cap[:, 2])[0, 1] == pytest.approx(0.5, abs=0.06)

@@ -14,7 +14,6 @@ from orchestrator.problem.init import init_from_model
 from orchestrator.problem.settings import EkiSettings
 
 
-
 def follow(folder, steps, particles=20):
     quickly = ["--particles", particles, "--set", "eki.cold_checks=0"]
     for arguments in steps:
