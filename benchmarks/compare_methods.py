@@ -9,6 +9,7 @@ scales     Errors stated three times too small, with and without estimating them
 import argparse
 
 import numpy as np
+from reference import sampled_posterior
 from scores import (
     PARTICLES,
     cpu_seconds,
@@ -19,7 +20,6 @@ from scores import (
     print_row,
     published_slice,
     run_study,
-    sampled_posterior,
 )
 
 from orchestrator import FunctionProblem, invert, load_problem
@@ -27,7 +27,7 @@ from orchestrator.methods.randomness import Purpose, generator
 
 
 def reference(given: argparse.Namespace) -> None:
-    exact = sampled_posterior(example(given.out / "truth-1", 1), given.moves)[::10]
+    exact = sampled_posterior(example(given.out / "truth-1", 1), given.moves)
     runs, truths = {method: [] for method in PARTICLES}, []
     for truth in range(1, given.truths + 1):
         problem = load_problem(example(given.out / f"truth-{truth}", truth))

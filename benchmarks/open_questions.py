@@ -8,6 +8,7 @@ import argparse
 import zlib
 
 import numpy as np
+from reference import sampled_posterior
 from scores import (
     as_function,
     blank_logs,
@@ -18,7 +19,6 @@ from scores import (
     print_row,
     published_slice,
     run_study,
-    sampled_posterior,
 )
 
 from orchestrator import invert, load_problem

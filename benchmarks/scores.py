@@ -5,12 +5,10 @@ import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 
-from orchestrator import FunctionProblem, invert, load_problem
-from orchestrator.store.arrays import read_state
+from orchestrator import FunctionProblem, load_problem
 from orchestrator.store.run_folder import RunFolder
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "example"
@@ -94,17 +92,6 @@ def as_function(problem, forward: Callable | None = None) -> FunctionProblem:
     )
 
 
-def sampled_posterior(folder: Path, moves: int) -> np.ndarray:
-    """(K, n): the last half of 20 long chains on the problem in `folder`."""
-    problem = as_function(load_problem(folder))
-    start = invert(problem, "gauss-newton", 20, 1, f"{folder}-start")
-    with patch("orchestrator.methods.mcmc.MIXED", 0):  # so that they do not stop early
-        run = invert(problem, "mcmc", 20, 1, f"{folder}-chains", parent=start, moves=moves)
-    print(f"Reference for {folder.name}: {run.iterations[-1].note}", flush=True)
-    batches = RunFolder(run.path).iterations()[-moves // 2 : -1]
-    return np.vstack([read_state(batch, "chains") for batch in batches])
-
-
 def run_study(description: str, studies: dict[str, Callable[[argparse.Namespace], None]]) -> None:
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -114,7 +101,7 @@ def run_study(description: str, studies: dict[str, Callable[[argparse.Namespace]
     parser.add_argument("--published", type=Path, default=EXAMPLE.parents[1] / "shared/published")
     parser.add_argument("--profile")
     parser.add_argument("--truths", type=int, default=3)
-    parser.add_argument("--moves", type=int, default=300, help="of a reference")
+    parser.add_argument("--moves", type=int, default=100, help="of a reference")
     given = parser.parse_args()
     given.published, given.out = given.published.resolve(), given.out.resolve()
     given.out.mkdir(parents=True, exist_ok=True)

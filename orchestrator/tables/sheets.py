@@ -76,7 +76,7 @@ def _merit(text: str, separator: str, headings_in: Callable[[Row], int]) -> tupl
     with suppress(csv.Error):  # reported, if this separator wins, when the whole file is read
         rows.extend(islice(_split(text[:100_000], separator), HEADER_WITHIN))
     # Numbers that have not come apart are no header, and are slow to rule out.
-    joined = re.compile(r"\d[,;|]-?\d[\d.]*[,;|]-?\d").search
+    joined = re.compile(r"[,;|]-?\d[\d.]*[,;|]+-?\d").search
     headers = ([cell for cell in row if not joined(str(cell))] for row in rows)
     most = max(map(headings_in, headers), default=0)
     cells = [str(cell) for row in rows for cell in row]
