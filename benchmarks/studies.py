@@ -130,10 +130,11 @@ def summarise(study: Study, folder: Path) -> dict[str, object]:
     summaries = [json.loads(path.read_text()) for path in folder.glob("iterations/*/summary.json")]
     check = json.loads((folder / "cold-check" / "summary.json").read_text())
     prior, last = run.iterations[0], run.iterations[-1]
-    factors = [each.inflation for each in run.iterations[1:]]
+    factors = [each.inflation or 1 for each in run.iterations[1:]]
     upflow = last.values["upflow"][last.succeeded] if "upflow" in last.values else None
+    tried = sum(each["simulations"] - each["rescues_tried"] for each in summaries)
     figures = {
-        "failed_percent": 100 * np.mean(~np.hstack([each.succeeded for each in run.iterations])),
+        "failed_percent": 100 * sum(sum(each["failed"].values()) for each in summaries) / tried,
         "prior_misfit": prior.misfit,
         "misfit": last.misfit,
         "coverage_percent": 100 * run.coverage(),
