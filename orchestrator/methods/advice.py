@@ -71,12 +71,16 @@ def is_smooth(transform: Callable[[np.ndarray], Mapping[str, Any]], size: int) -
 
 
 def advise(size: int, data_count: int, smooth: bool, why_no_jacobian: str | None) -> dict[str, Any]:
-    """The `method`, the `particles` that EKI would need, and the `reason` in a sentence or two."""
+    """The `method`, the `particles` that EKI would need, and the `reason`."""
     directions = min(size, data_count)
     particles = max(_FEW_PARTICLES, 50 * math.ceil(_PARTICLES_FOR_A_DIRECTION * directions / 50))
     need = f"EKI needs up to {particles:,} particles to keep its spread"
     if smooth and not why_no_jacobian and size * data_count <= _LARGEST_JACOBIAN:
-        method, reason = "gauss-newton", f"The prior is smooth, and {need}."
+        method = "gauss-newton"
+        reason = (
+            f"The prior is smooth, and {need}. But if the run warns of systematic misses, "
+            "forecast by eki too: its ranges stand a wrong model better."
+        )
     else:
         why = (
             f"Gauss-Newton has no Jacobian here ({why_no_jacobian.rstrip('.')})"

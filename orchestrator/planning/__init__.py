@@ -1,1 +1,1 @@
-"""Plans and scenarios, run on a posterior: forecasts."""
+"""Plans and scenarios, run on a posterior: forecasts, and where to drill."""
