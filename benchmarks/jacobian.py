@@ -4,6 +4,7 @@ python benchmarks/jacobian.py                        the small smooth problems o
 python benchmarks/jacobian.py PROBLEM [DRAWS [K]]    prior draws, and K directions at the centre
 """
 
+import resource
 import sys
 import tempfile
 import time
@@ -45,6 +46,7 @@ def cost(name, draws=10, directions=0):
     draw, jacobian = np.mean(seconds, axis=0)
     print(f"{name}: {centre.shape}; {len(seconds)} of {draws} draws succeeded")
     print(f"mean CPU s: draw {draw:.2f}, Jacobian {jacobian:.2f}; ratio {jacobian / draw:.2f}")
+    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
     for direction in rng.standard_normal((directions, problem.prior.size, 1)):
         direction /= np.linalg.norm(direction)
         expected = central_differences(problem, np.zeros(len(direction)), direction, step=0.02)

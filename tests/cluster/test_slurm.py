@@ -166,7 +166,9 @@ def test_a_users_own_controller_job_requeues_itself_and_reattaches(on_cluster, u
     on_cluster.slurm("scancel", "--batch", "--signal=USR1", job)
     wait_until(lambda: job in on_cluster.queue("-t", "PENDING"), pause=0.3)
     assert on_cluster.status()["state"] == "running"
-    on_cluster.slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # not in two minutes
+    # Not in two minutes; but nor in the second when its node revoked it, or the launch may fail.
+    wait_until(lambda: not on_cluster.queue("-t", "COMPLETING"), pause=0.3)
+    on_cluster.slurm("scontrol", "update", f"JobId={job}", "StartTime=now+3")
     wait_until(lambda: "Resuming" in (on_cluster.run_folder / "controller.log").read_text(), 200)
     on_cluster.simulator.open_gate()
     on_cluster.wait_for_the_end()
