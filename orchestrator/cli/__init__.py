@@ -2,6 +2,8 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -17,6 +19,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+@contextmanager
+def _keeping_tracebacks() -> Iterator[None]:
+    """Typer takes any EOFError for the end of a user's answer, and prints only "Aborted!"."""
+    try:
+        yield
+    except EOFError as error:
+        raise RuntimeError("a file ends too soon") from error
+
+
 for command in (
     running.run,
     running.submit,
@@ -33,7 +46,7 @@ for command in (
     checking.synthesise,
     checking.simulate,
 ):
-    app.command()(command)
+    app.command()(_keeping_tracebacks()(command))
 
 
 def _print_version(wanted: bool) -> None:
