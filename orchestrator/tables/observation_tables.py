@@ -168,14 +168,19 @@ class _Series:
                 doubt_blank_time(self.table, rows[k])
 
     def check_restarts(self) -> None:
-        """Refuse a log that starts again after a gap, with nothing to say whose it is."""
+        """Doubt a log that starts again with no name: refuse it after a gap, and else warn."""
         table, rows, times = self.table, self.rows, np.nan_to_num(self.times[self.rows])
         steps = np.append(np.sign(np.diff(self.at.depth[rows])), 0)
         jumps = (steps[1:-1] * steps[:-2] < 0) & (steps[2:] != steps[1:-1])
         for k in np.flatnonzero(jumps & (times[2:] == times[1:-1])) + 2:
             gap = range(table.rows[rows[k - 1]] + 1, table.rows[rows[k]])
-            if gap and not any(note.row in gap for note in table.notes("between")):
-                named = (column := well_column(table)) and column.cells[rows[k]] != ""
-                if not (named or self.found.column.well or table.options.well):
-                    message = "the depths start again, so this may be another well. Name it above"
-                    table.doubt(rows[k], message, SET_WELL)
+            named = (column := well_column(table)) and column.cells[rows[k]] != ""
+            noted = any(note.row in gap for note in table.notes("between"))
+            if named or noted or self.found.column.well or table.options.well:
+                continue
+            message = "the depths start again, so this may be another well. Name it above"
+            if gap:
+                table.doubt(rows[k], message, SET_WELL)
+            else:  # a second pass of the tool looks the same
+                table.warnings.append(str(table.refuse(rows[k], message, SET_WELL)))
+                return

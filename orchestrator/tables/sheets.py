@@ -33,6 +33,7 @@ class Sheet:
     hidden: bool = False
     # By (row, column) from 0: what merged and per-cent cells show, which is not what they hold.
     shown: dict[tuple[int, int], Cell] = field(default_factory=dict)
+    hides_percents: bool = False  # 0.05 may be shown as 5 %, in a format that we cannot read
 
 
 def read_sheets(path: Path, headings_in: Callable[[Row], int]) -> list[Sheet]:
@@ -143,16 +144,16 @@ def _read_workbook(name: str, raw: bytes) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        percents = _inspect_archive(name, raw) if raw.startswith(b"PK") else {}
+        percents = _inspect_archive(name, raw) if raw.startswith(b"PK") else None
         book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(raw)), []
         for about in (each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet):
-            sheet, shown = book.get_sheet_by_name(about.name), percents.get(about.name, {})
+            sheet, shown = book.get_sheet_by_name(about.name), (percents or {}).get(about.name, {})
             rows = [[*map(_from_workbook, row)] for row in sheet.to_python(skip_empty_area=False)]
             for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
                 for row in range(top + 1, min(bottom + 1, len(rows)) * (left < len(rows[0]))):
                     shown[row, left] = shown.get((top, left), rows[top][left])
             hidden = about.visible != SheetVisibleEnum.Visible
-            sheets.append(Sheet(tidy(about.name), rows, "", hidden, shown))
+            sheets.append(Sheet(tidy(about.name), rows, "", hidden, shown, percents is None))
         return sheets
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
@@ -163,8 +164,8 @@ def _read_workbook(name: str, raw: bytes) -> list[Sheet]:
         ) from None
 
 
-def _inspect_archive(name: str, raw: bytes) -> dict[str, dict[tuple[int, int], Cell]]:
-    """Refuse an .xlsx file that is too large, and return each sheet's per-cent cells."""
+def _inspect_archive(name: str, raw: bytes) -> dict[str, dict[tuple[int, int], Cell]] | None:
+    """Refuse a workbook that is too large. Return each sheet's per-cent cells, if known."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(member.file_size for member in archive.infolist()) > 5 * MAX_BYTES:
             raise InputError(f"{name}: {_TOO_LARGE}")
@@ -176,7 +177,12 @@ def _inspect_archive(name: str, raw: bytes) -> dict[str, dict[tuple[int, int], C
                 width, height = max(width, column), max(height, int(cell[2]))
                 if height > MAX_ROWS or width * height > MAX_CELLS:
                     raise InputError(f"{name}: {_TOO_LARGE}")
-        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
+        styles, content = (
+            archive.read(member) if member in archive.namelist() else b""
+            for member in ("xl/styles.xml", "content.xml")  # of .xlsx, and of .ods
+        )
+        if b'type="percentage"' in content or "xl/styles.bin" in archive.namelist():
+            return None
     if not re.search(rb'numFmtId="(9|10)"|formatCode="[^"]*%', styles):
         return {}
     from openpyxl import load_workbook  # slower than calamine, but it gives the formats

@@ -168,7 +168,11 @@ class Table(Generic[Options]):
                 mend = "Write it without the mark" if unsure else "Correct it, or leave it blank."
                 message = f"in column {quoted(column.header)}, {error}. {mend}"
                 raise self.refuse(index, message, unsure * 'decimal = "." or ","') from None
-        numbers = np.array([number for number, _ in parsed])
+        numbers, own = np.array([number for number, _ in parsed]), column.heading.unit
+        if self.sheet.hides_percents and (own.scale == 0.01 if own else role == "std"):
+            for index in np.flatnonzero((numbers > 0) & (numbers < 1))[:1]:
+                message = f"{numbers[index]:g} may be shown as a percentage, which this kind of "
+                self.doubt(index, f"{message}workbook hides. Save it as .xlsx or .csv.")
         markers = self.options.missing
         if markers is None and self.options.strict:
             markers = numerals.null_markers(numbers, self.known.dimensions.get(role, ""))

@@ -1,6 +1,8 @@
 """Each folder of tests/faults/tables once gave a wrong number or a needless refusal."""
 
+import io
 import tracemalloc
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -107,3 +109,35 @@ def test_one_huge_row_is_refused_before_it_is_split(field, cell):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * len(row)
+
+
+def test_a_log_that_starts_again_with_no_gap_or_name_is_not_passed_in_silence(field):
+    log = "depth,T [degC],std\n100,50,2\n200,90,2\n300,120,2\n"
+    assert not field.observations({"WK1.csv": log}).warnings
+    (warning,) = field.observations({"WK1.csv": f"{log}100,30,2\n200,40,2\n300,55,2"}).warnings
+    assert warning.startswith("WK1.csv, row 5: the depths start again")
+
+
+def open_document(kind, std):
+    """An .ods file with one temperature, whose error is a cell of this kind."""
+    urn = "urn:oasis:names:tc:opendocument:xmlns"
+    cell = '<table:table-cell office:value-type="{}" office:{}="{}"/>'
+    header = "".join(cell.format("string", "string-value", h) for h in ("depth", "T", "std"))
+    numbers = cell.format("float", "value", 150) * 2 + cell.format(kind, "value", std)
+    rows = "".join(f"<table:table-row>{row}</table:table-row>" for row in (header, numbers))
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f'<office:document-content xmlns:office="{urn}:office:1.0" '
+            f'xmlns:table="{urn}:table:1.0">'
+            f'<table:table table:name="WK1">{rows}</table:table></office:document-content>',
+        )
+    return {"logs.ods": file.getvalue()}
+
+
+def test_a_per_cent_cell_whose_format_cannot_be_read_is_refused(field):
+    assert field.observations(open_document("float", 0.05)).std.tolist() == [0.05]
+    with pytest.raises(InputError, match=r"row 2: 0\.05 may be shown as a percentage.*\.xlsx"):
+        field.observations(open_document("percentage", 0.05))
