@@ -1,18 +1,7 @@
-"""One small model for each input feature, and real Waiwera's answers to them.
+"""One small model for each input feature."""
 
-To renew the answers:  PYTHONPATH=tests python -m simulator.features WAIWERA
-"""
+from simulator.kit import merged, write_grid
 
-import json
-import sys
-import tempfile
-from pathlib import Path
-
-import numpy as np
-from simulator.kit import merged, run, write_grid
-
-ANSWERS = Path(__file__).with_name("waiwera_answers.json")
-WHOLE = ("time", "source", "network", "face_geometry", "level", "parent")
 TIGHT = {
     "nonlinear": {"tolerance": {"function": {"relative": 1e-9}}, "maximum": {"iterations": 20}}
 }
@@ -443,27 +432,3 @@ FEATURES |= {
 def write_meshes(folder):
     write_grid(folder / "box.msh", [0, 100, 250], [0, 80, 200], [0, -50, -130])
     write_grid(folder / "flat.msh", [0, 30, 80, 150, 250], [0, 40, 100])
-
-
-def answer(folder, feature, waiwera=None):
-    """The times, and each field at the last of them; for sources, at every one."""
-    found = run(folder, merged(BASE, FEATURES[feature]), waiwera=waiwera)
-    return {
-        name: (values if name.startswith(WHOLE) else values[-1]).ravel()
-        for name, values in found.items()
-        if not name.startswith("cell_geometry")
-    }
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        write_meshes(Path(scratch))
-        lines = []
-        for feature in FEATURES:
-            fields = answer(Path(scratch), feature, sys.argv[1])
-            rounded = {
-                name: [float(f"{x:.8g}") for x in np.asarray(values, float)]
-                for name, values in sorted(fields.items())
-            }
-            lines.append(f"{json.dumps(feature)}: {json.dumps(rounded, separators=(',', ':'))}")
-    ANSWERS.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -3,7 +3,8 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from simulator.features import ANSWERS, BASE, BOILING, DAMP, FEATURES, answer, write_meshes
+from simulator.answers import ANSWERS, answer
+from simulator.features import BASE, BOILING, DAMP, FEATURES, write_meshes
 from simulator.kit import merged, run, write_grid
 
 WAIWERA_ANSWERS = json.loads(ANSWERS.read_text())
