@@ -50,9 +50,12 @@ def invert(problem: Path, particles: int):
     before = os.times()
     print(geoeki("run", problem, "--out", folder, "--particles", particles, *PROFILE), flush=True)
     run, spent = open_run(folder), np.subtract(os.times(), before)
+    summaries = (json.loads(file.read_text()) for file in folder.glob("iterations/*/summary.json"))
+    busy = 3600 * sum(summary["core_hours"] for summary in summaries)
     print(
-        f"{run.method}: {cpu_seconds(run):.0f} CPU s in simulations and Jacobians; this command "
-        f"took {spent[2:4].sum():.0f} CPU s, in {spent[4]:.0f} s by the clock"
+        f"{run.method}: {cpu_seconds(run):.0f} CPU s in simulations and Jacobians, which ran for "
+        f"{busy:.0f} s in all; this command took {spent[2:4].sum():.0f} CPU s, in {spent[4]:.0f} s "
+        "by the clock"
     )
     return run
 
@@ -63,9 +66,10 @@ def score(run, chosen: np.ndarray, name: str) -> None:
     models, ranges = (
         found[last.succeeded][:, chosen] / 1e5 for found in (last.predictions, run.predictive)
     )
-    miss = np.sqrt(np.mean((models - values) ** 2))
+    each, mean = (np.sqrt(np.mean((x - values) ** 2)) for x in (models, models.mean(axis=0)))
     print(
-        f"{name}: {chosen.sum()} rows; the models miss by {miss:.3f} bar rms; "
+        f"{name}: {chosen.sum()} rows; the models miss by {each:.3f} bar rms, and their mean by "
+        f"{mean:.3f}; "
         f"{held(ranges, values):.0f} % inside, CRPS {crps(ranges, values):.3f} bar, "
         f"range {3.92 * ranges.std(axis=0, ddof=1).mean():.2f} bar wide"
     )

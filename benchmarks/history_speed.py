@@ -1,10 +1,11 @@
 """CPU time of sixty years of Wairakei, their Jacobian and a forecast, beside an older release.
 
-    python benchmarks/history_speed.py FILES DIR --old OLD/.venv/bin/python
+    python benchmarks/history_speed.py FILES DIR --old OLD/.venv/bin/python [--commands]
     python benchmarks/history_speed.py FILES DIR --waiwera PATH [--cap SECONDS]
 
 FILES is ../shared/field-data/wairakei. The problem is written by the older release, so that both
 read it. Waiwera needs the split mesh; it and the built-in simulator then both run on that.
+`--commands` times `geoeki forecast` in eight particles, and `geoeki run slice`, in both releases.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import logging
 import os
 import re
 import resource
+import shutil
 import subprocess
 import sys
 import time
@@ -26,6 +28,10 @@ import numpy as np
 YEAR = 31_557_600.0
 GAUGE = 3305  # a feed of PW 28
 FORECAST_YEARS = 30
+PLAN = f"""years = {FORECAST_YEARS}
+other_wells = "continue"
+plant = {{separator_pressure = "6 bara", steam_per_megawatt = "2 kg/s"}}
+"""
 
 
 def unzipped(path: Path) -> dict:
@@ -123,6 +129,29 @@ def compare(folder: Path) -> None:
         print(f"Jacobian of {name}: {np.linalg.norm(ours - theirs) / np.linalg.norm(theirs):.2%}")
 
 
+def commands(folder: Path, pythons: dict[str, str]) -> None:
+    """Both forecast from one run of the old release, whose data are too loose to move it."""
+    (profile := folder / "profile.toml").write_text("report = false\nmax_running = 1\n")
+    (plan := folder / "plan.toml").write_text(PLAN)
+
+    def seconds(label: str, *words: object) -> float:
+        geoeki, before = Path(pythons[label]).with_name("geoeki"), sum(os.times()[2:4])
+        subprocess.run([geoeki, *map(str, words), "--profile", profile], check=True)
+        return sum(os.times()[2:4]) - before
+
+    loose = ["observations.std.temperature=1000 degC", "observations.std.drawdown=1000 bar"]
+    loose += ["prior.permeability.log_std=0.05", "eki.cold_checks=0"]
+    settings = (word for each in loose for word in ("--set", each))
+    seconds("old", "run", folder / "problem", "--out", folder / "run", "--particles", 8, *settings)
+    found = {}
+    for label in pythons:
+        run = shutil.copytree(folder / "run", folder / f"run-{label}", symlinks=True)
+        forecast = seconds(label, "forecast", run, plan)
+        found[label] = forecast, seconds(label, "run", "slice", "--out", folder / f"slice-{label}")
+    for name, old, new in zip(("forecast", "slice"), *found.values(), strict=True):
+        print(f"{name}: {old:.0f} and {new:.0f} CPU s, {old / new:.2f} times as fast")
+
+
 def beside_waiwera(files: Path, folder: Path, waiwera: str, cap: int) -> None:
     from orchestrator import simulator
     from orchestrator.mesh import read_mesh
@@ -158,15 +187,19 @@ if __name__ == "__main__":
     parser.add_argument("files", type=lambda name: Path(name).resolve())
     parser.add_argument("folder", type=lambda name: Path(name).resolve())
     parser.add_argument("--old", help="a Python with the older release")
+    parser.add_argument("--commands", action="store_true")
     parser.add_argument("--waiwera")
     parser.add_argument("--cap", type=int, default=3600, help="CPU seconds for Waiwera")
     parser.add_argument("--label", help=argparse.SUPPRESS)
     given = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    os.environ.pop("PYTHONPATH", None)  # or both would be the same release
     if not (given.folder / "problem").exists():
         write(given.files, given.folder / "problem", given.old or sys.executable)
     if given.label:
         measure(given.folder, given.label)
+    elif given.commands:
+        commands(given.folder, {"old": given.old, "new": sys.executable})
     elif given.old:
         for label, python in ("old", given.old), ("new", sys.executable):
             command = [python, __file__, given.files, given.folder, "--label", label]

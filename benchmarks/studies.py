@@ -33,8 +33,6 @@ WAYS = {
     "inflated": ["eki.inflation=true"],
 }
 GAUSS_NEWTON = "gauss-newton"
-# As in the paper, a limit ends the draws that crawl. Most take under 10 s, and a Jacobian a minute.
-VOLCANO_TIMEOUTS = {"shared": "45s", GAUSS_NEWTON: "90s"}
 # The authors' code leaves β out of the taper by default. That is no setting of geoeki's.
 MILDER = "milder"
 _WITHOUT_BETA = (
@@ -78,7 +76,7 @@ def studies(published: Path) -> Iterator[Study]:
     for problem in ("fault-small", "volcano-small"):
         for way in ("shared", "own", "none"):
             yield Study(problem, way, problem)
-    for way in VOLCANO_TIMEOUTS:
+    for way in "shared", GAUSS_NEWTON:
         yield Study("volcano", way, "volcano")
     for truth in range(1, TRUTHS + 1):
         for way in WAYS:
@@ -172,7 +170,6 @@ def append(row: dict[str, object]) -> None:
 
 def invert(study: Study, folder: Path, workers: int | None) -> bool:
     keys = {"report": False, "max_running": workers}
-    keys["timeout"] = VOLCANO_TIMEOUTS[study.way] if study.problem == "volcano" else None
     profile = folder / f"{study.name}.toml"
     profile.write_text(tomlkit.dumps({key: x for key, x in keys.items() if x is not None}))
     problem = synthetic_problem(folder, study.truth) if study.truth else study.problem

@@ -44,6 +44,15 @@ class Data:
         groups = np.where(self.sides == 0, self.groups, "")
         return {str(name): groups == name for name in dict.fromkeys(groups) if name}
 
+    @cached_property
+    def rows_by_quantity(self) -> np.ndarray:
+        """(quantities, d) masks."""
+        return self.quantities == np.unique(self.quantities)[:, None]
+
+    def mean_squares(self, values: np.ndarray) -> np.ndarray:
+        """(..., quantities) from (..., d). Sums over all rows would hear only the densest."""
+        return np.stack([(values[..., own] ** 2).mean(-1) for own in self.rows_by_quantity], -1)
+
     def idle(self, predictions: np.ndarray) -> np.ndarray:
         """Where predictions (..., d) keep a bound, which therefore does not pull."""
         with np.errstate(invalid="ignore"):

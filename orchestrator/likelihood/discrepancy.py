@@ -16,8 +16,8 @@ _BOXES_ALONG, _BOXES_BETWEEN = 12, 8  # along each axis of the mesh
 _TURNS = 12  # at which a drift may change course, within the fitted record
 _LONGEST_RECORD = 10  # times the fitted one; past that a drift is drawn in longer stretches
 # A drift can mimic any history, and a forecast does not carry it. So it is held to the stated
-# error, and the unknowns must explain the rest.
-_MOST_DRIFT = 1.0
+# error, and to a share of that within the fitted record, which the unknowns must explain.
+_MOST_DRIFT, _SHARE_WITHIN_RECORD = 1.0, 0.3
 _MOST_COLUMNS, _MOST_ENTRIES = 800, 1e7  # of one pattern, once it is written out
 
 
@@ -85,20 +85,22 @@ def _coarse_enough(places: np.ndarray, groups: np.ndarray, most: int) -> csr_arr
 
 
 def _drift(time: np.ndarray, since: np.ndarray, groups: np.ndarray, most: int) -> csr_array:
-    """For each group, an error that is zero at time 0 and has unit variance at time 1.
+    """For each group, an error that is zero at time 0. The fitted record ends at time 1.
 
-    Half of it is a random walk. The other half is a random walk in its slope, so that it goes on
-    growing past the last reading, as the error of a forecast does.
+    Half of it is a random walk. The other half is a random walk in its slope, so that it grows ever
+    faster, as the error of a forecast does. What it gains from time 1 to 2 has unit variance.
     """
     end = max(time.max(), 1.0)
     count = min(int(np.ceil(_TURNS * min(end, _LONGEST_RECORD))), most // (2 * groups.max() + 2))
     starts, width = np.linspace(0, end, max(count, 1), endpoint=False, retstep=True)
+    within = np.clip((1 - starts) / width, 0, 1)
+    sizes = np.sqrt(width / 2 * (1 - within + within * _SHARE_WITHIN_RECORD**2))
 
     def shapes(at: np.ndarray) -> np.ndarray:
         after = np.maximum(at[:, None] - starts, 0)
         steps = np.minimum(after / width, 1)
         bends = np.sqrt(3) * steps * (after - steps * width / 2)
-        return np.sqrt(width / 2) * np.hstack([steps, bends])
+        return np.hstack([sizes * steps, sizes * bends])
 
     values = shapes(time) - shapes(since)
     rows, columns = np.indices(values.shape)

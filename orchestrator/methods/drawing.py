@@ -26,6 +26,7 @@ from orchestrator.methods.steady_states import ColdStarts, choose_states
 # Squared lengths in posterior stds, for each direction that the data decide, in each round.
 _WORTH_CORRECTING = (0.01, 0.5, 1.0, 2.0, 3.0, 3.0, 3.0, 3.0)
 _ROUNDS_IF_COSTLY = 5
+_LOST_IN_THE_NOISE = 0.4  # a quantity's mean squared gap that is worth no second costly try
 _OUTLYING, _HARDLY = 3.0, 0.5  # times the squared gap of the better draws, and its own before
 _STUBBORN = 2.0  # a mean squared gap that is worth a costly Jacobian
 _MOST_REPLACEMENTS = 3
@@ -107,7 +108,8 @@ class Drawing(Method[Own]):
         if last.has(ColdStarts):
             return self._after_cold_starts(last, model, kept)
         found = model.gaps(last.predictions, model.predict(before.uncorrected))
-        closer = (found**2).sum(axis=1) <= (before.gaps**2).sum(axis=1)
+        now, then = (self.data.mean_squares(each).sum(axis=1) for each in (found, before.gaps))
+        closer = now <= then
         closer &= ~np.isnan(self.data.misfits(last.predictions))
         here = np.column_stack([np.full(len(closer), last.index), np.arange(len(closer))])
         gaps = np.where(closer[:, None], found, before.gaps)
@@ -140,12 +142,14 @@ class Drawing(Method[Own]):
             failed=before.failed if done else int(failed.sum()),
         )
         rounds = len(_WORTH_CORRECTING) if self.traits().cheap else _ROUNDS_IF_COSTLY
-        worth = (
-            _WORTH_CORRECTING[done] * (0.2 + model.curvature.decided) if done < rounds else np.inf
-        )
-        moving = model.correction_sizes(np.where(failed[:, None], 0, gaps)) > worth
+        worth = _WORTH_CORRECTING[done] if done < rounds else np.inf
+        to_close = np.where(failed[:, None], 0, gaps)
+        if done and not self.traits().cheap:
+            is_open = self.data.mean_squares(to_close) > _LOST_IN_THE_NOISE
+            to_close *= is_open @ self.data.rows_by_quantity
+        moving = (model.correction_sizes(to_close) > worth).any(axis=1)
         proposal = Proposal(
-            self._corrected(last, model, memory, moving),
+            self._corrected(last, model, memory, to_close * moving[:, None]),
             later(last.t, 1 / 2),
             [*kept, memory],
             note=f"correcting {moving.sum()} draws, and replacing {failed.sum()} that failed",
@@ -206,16 +210,17 @@ class Drawing(Method[Own]):
         return (None for _ in chosen)
 
     def _corrected(
-        self, last: Evaluation, model: Linearised, memory: Draws, moving: np.ndarray
+        self, last: Evaluation, model: Linearised, memory: Draws, to_close: np.ndarray
     ) -> np.ndarray:
         """The first correction uses the best fit's slopes. A draw that resists gets its own."""
+        moving = to_close.any(axis=1)
         resists = moving & ~np.isnan(last.predictions).any(axis=1) & (memory.round > 1)
         if not self.traits().cheap:
             resists &= ((memory.gaps**2).mean(axis=1) > _STUBBORN) & (memory.round > 2)
         own, moved = self.own_slopes(last, np.flatnonzero(resists).tolist()), memory.draws.copy()
         for at in np.flatnonzero(moving):
             slopes = next(own) if resists[at] else None
-            moved[at] = model.corrected(moved[at], memory.gaps[at], memory.shares[at], slopes)
+            moved[at] = model.corrected(moved[at], to_close[at], memory.shares[at], slopes)
         return moved
 
 

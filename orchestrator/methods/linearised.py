@@ -1,5 +1,7 @@
 """A model made linear about one point: its Levenberg-Marquardt steps, and its posterior."""
 
+from functools import cached_property
+
 import numpy as np
 
 from orchestrator.likelihood.curvature import Curvature
@@ -86,15 +88,15 @@ class Linearised:
 
     @property
     def fits(self) -> bool:
-        """Whether this point fits as well as the truth might, under the errors that were found."""
-        count = (self.data.sides == 0).sum()
-        return bool((self._residual**2)[self._pulling].sum() <= count + 2 * np.sqrt(2 * count))
+        """Whether each quantity fits as well as the truth might, under the errors found."""
+        counts = (self.data.rows_by_quantity & (self.data.sides == 0)).sum(axis=1) + 1
+        squares = self.data.rows_by_quantity @ (self._residual**2 * self._pulling)
+        return bool((squares <= counts + 2 * np.sqrt(2 * counts)).all())
 
     @property
     def worst_misfit(self) -> float:
         """Of any one quantity."""
-        squares, names = self.data.residuals(self._prediction[None])[0] ** 2, self.data.quantities
-        return max(float(squares[names == name].mean()) for name in set(names))
+        return float(self.data.mean_squares(self.data.residuals(self._prediction[None])).max())
 
     @property
     def full_length(self) -> float:
@@ -169,9 +171,21 @@ class Linearised:
         return self.curvature.power(white, -1)
 
     def correction_sizes(self, gaps: np.ndarray) -> np.ndarray:
-        """(J,) the squared lengths, in posterior stds, of the moves that would close these gaps."""
-        pulls = gaps @ self.slopes.T
-        return (self._closing(gaps).power(pulls, -1) * pulls).sum(axis=1)
+        """(J, quantities) the squared lengths of the moves that would close these gaps (J, d).
+
+        They are in posterior stds, for each direction that the quantity decides.
+        """
+        curvature, sizes = self._closing(gaps), []
+        for own, decided in zip(self.data.rows_by_quantity, self._decided_by_quantity, strict=True):
+            pulls = (gaps * own) @ self.slopes.T
+            sizes.append((curvature.power(pulls, -1) * pulls).sum(axis=1) / (0.2 + decided))
+        return np.column_stack(sizes)
+
+    @cached_property
+    def _decided_by_quantity(self) -> np.ndarray:
+        root = self.curvature.directions @ self.slopes
+        leverages = (1 / (1 + self.curvature.eigenvalues)) @ root**2
+        return self.data.rows_by_quantity @ (leverages * self._pulling_at_end)
 
     def corrected(
         self, particle: np.ndarray, gap: np.ndarray, boldness: float, own: np.ndarray | None
@@ -179,14 +193,18 @@ class Linearised:
         """A particle, moved so as to close its `gap` (d,), by its `own` slopes if it has any.
 
         A gap shows how wrong the slopes are at that particle, so the move is damped by its size.
-        The best decided directions then move first, and they hold most of a gap.
+        The best decided directions then move first, and they hold most of a gap. Each quantity
+        has its own damping, or dense logs would hold back the rest.
         """
         slopes, curvature = self.slopes, self._closing(gap[None])
         if own is not None:
             slopes = self.errors.whiten(self.data.noise.whiten(own) * self.spreads[:, None])
             curvature = Curvature.of(slopes[:, (self.data.sides == 0) | (gap != 0)].T)
-        damping = gap @ gap / (1 + curvature.decided) / boldness
-        return self._particles(self._points(particle) + curvature.power(slopes @ gap, -1, damping))
+        point = self._points(particle)
+        for part in gap * self.data.rows_by_quantity:
+            damping = part @ part / (1 + curvature.decided) / boldness
+            point = point + curvature.power(slopes @ part, -1, damping)
+        return self._particles(point)
 
     def _closing(self, gaps: np.ndarray) -> Curvature:
         """Bounds pull together if any is broken, since each set of rows costs a decomposition."""

@@ -47,15 +47,16 @@ def test_far_cells_cost_no_padding_and_refining_a_mesh_adds_no_unknowns():
     assert size(np.r_[-1e5, np.linspace(0, 1e3, 14), 1e5]) == size(np.linspace(0, 1e3, 32)) == 8**3
 
 
-def test_a_drift_starts_at_nothing_and_goes_on_growing_past_the_record():
+def test_a_drift_starts_at_nothing_and_grows_freely_only_past_the_record():
     time, every = np.linspace(0, 20, 21), np.ones(21, bool)
     names, places = np.full(21, "p"), np.full((21, 3), 0.5)
     readings = Readings(
         names, names, places, time, time * np.nan, every, 3.0 * every, time <= 10, every
     )
     (drift,) = patterns(readings)  # in a change, an error that stays the same cancels
-    share = time / 10
-    expected = 3 * np.sqrt((share + share**3) / 2)  # a random walk, and the integral of one
+    whole, past = time / 10, np.maximum(time / 10 - 1, 0)
+    whole, past = ((x + x**3) / 2 for x in (whole, past))  # a random walk, and the integral of one
+    expected = 3 * np.sqrt(past + 0.3**2 * (whole - past))
     assert np.linalg.norm(drift.matrix.toarray(), axis=1) == pytest.approx(expected, rel=0.2)
 
 

@@ -1,16 +1,20 @@
 """The short cut to a steady state, beside ordinary steps and real Waiwera."""
 
 import os
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from simulator.kit import events, merged, run, write_grid
 
-from orchestrator.simulator.layout import layout_of
+from orchestrator import load_problem
+from orchestrator.simulator.layout import Pattern, layout_of
 from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.reservoir import Reservoir
+from orchestrator.simulator.solvers.pace import Pace
 from orchestrator.simulator.solvers.settling import steady_step
-from orchestrator.simulator.solvers.strides import find_kinks
+from orchestrator.simulator.solvers.stepping import Stepper
+from orchestrator.simulator.solvers.strides import Stride, find_kinks
 from orchestrator.waiwera.log import Log, StallRule
 from orchestrator.waiwera.run_control import goal_of
 from orchestrator.waiwera.verdict import Reason, judge
@@ -130,6 +134,32 @@ def test_it_soon_names_a_spring_that_takes_more_than_its_rock_can_give(folder):
     watched = Log(folder / "dry.yaml", StallRule()).read()
     failure = judge(watched, folder / "dry.h5", "", 0, goal_of(FIELD, steady=True))
     assert "more is taken from cell 230" in failure.detail
+
+
+@pytest.mark.slow
+def test_a_volcano_whose_steam_vents_swing_comes_to_rest():
+    """Without patches, this draw is still swinging when the iterations run out."""
+    problem = load_problem("volcano")
+    white = np.random.default_rng(124).standard_normal(problem.prior.size)
+    with patch("orchestrator.simulator.solvers.stepping.Stepper._step", only_the_last_step):
+        assert np.isfinite(problem.predict(white)).all()
+
+
+def only_the_last_step(stepper, number, step=Stepper._step):
+    assert number == 1, "the short cut gave up"
+    return step(stepper, number)
+
+
+@pytest.mark.parametrize(("shrinking", "is_held"), [(1.0, True), (0.7, False)])
+def test_a_cell_that_circles_goes_back_to_true_time_and_one_that_converges_does_not(
+    shrinking, is_held
+):
+    pace, held = Pace(1e16, 1e16, Pattern(np.arange(4), np.arange(3))), np.zeros(3, bool)
+    for count in range(10):
+        change = np.outer([1, 0], [0, 0.02 * (-shrinking) ** count, 1e-4])
+        pace.follow(Stride(change, np.abs(change[0]), np.zeros(3, bool)))
+        held |= pace.steps < 1e11
+    assert held.tolist() == [False, is_held, False]
 
 
 def test_it_gives_up_if_a_cell_keeps_its_past(folder):

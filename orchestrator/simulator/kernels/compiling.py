@@ -37,14 +37,14 @@ def routine(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """An entry point, cached on disk if any folder can be written."""
+    """An entry point, cached on disk if any folder can be written. Other threads run meanwhile."""
     folder = cache_folder()
     if folder is None:
-        return _njit(function, **_OPTIONS)
+        return _njit(function, nogil=True, **_OPTIONS)
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        compiled = _njit(function, cache=True, **_OPTIONS)
+        compiled = _njit(function, cache=True, nogil=True, **_OPTIONS)
     finally:
         config.CACHE_DIR = usual
     name = f"{function.__module__}.{function.__qualname__}".removeprefix("orchestrator.")

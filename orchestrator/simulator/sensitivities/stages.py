@@ -7,6 +7,7 @@ a step are those of the stage, followed by the conductances of the faces.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -107,10 +108,22 @@ class Stage:
                 yield Variation(shifted, partial(ends, fields, group), steps)
 
     def steps(self, count: int, backwards: bool = False) -> Iterator[Step]:
-        """Those that end at the first `count` outputs."""
+        """Those that end at the first `count` outputs.
+
+        A second thread makes each step while the one before is in use. No number hangs on which
+        is the quicker, since a step shares nothing with the reservoir.
+        """
         if self.history.steady:
             yield from [self._steady_step] if count else []
             return
+        made = self._made_steps(count, backwards)
+        with ThreadPoolExecutor(max_workers=1) as thread:
+            coming = thread.submit(next, made, None)
+            while step := coming.result():
+                coming = thread.submit(next, made, None)
+                yield step
+
+    def _made_steps(self, count: int, backwards: bool) -> Iterator[Step]:
         at_once = max(1, _MOST_ENTRIES_KEPT // (self.unknowns * (len(self._variations) + 6)))
         order = -1 if backwards else 1
         for first in range(0, count, at_once)[::order]:

@@ -66,13 +66,13 @@ def _tangents(stages: Sequence[Stage], directions: np.ndarray) -> np.ndarray:
     result = np.zeros((stages[0].data, directions.shape[1]))
     change = np.zeros((0, directions.shape[1]))
     for stage, count in _outputs_needed(stages):
-        inputs, last = stage.spread @ np.vstack([directions, change]), None
+        inputs, held = stage.spread @ np.vstack([directions, change]), None
         for step in stage.steps(count):
             if step.solver:
                 given = -step.by_inputs @ inputs
-                if last:
-                    given += step.per_second * (last.held @ change)
-                change, last = step.solver.solve(given), step
+                if held is not None:
+                    given += step.per_second * (held @ change)
+                change, held = step.solver.solve(given), step.held
                 result += step.sampled @ change
             result += step.direct @ inputs
     return result

@@ -9,7 +9,7 @@ from orchestrator.simulator import schema
 from orchestrator.simulator.equations import Equations
 from orchestrator.simulator.log import Log
 from orchestrator.simulator.reservoir import Reservoir
-from orchestrator.simulator.solvers.patch import Patch
+from orchestrator.simulator.solvers.patch import Patch, worst_cells
 from orchestrator.simulator.solvers.strides import find_kinks, move_warily
 
 # Waiwera allows 8, but does not look at the result of the last.
@@ -125,7 +125,7 @@ class Newton:
 
     def _mend(self, step: float) -> bool:
         """Solve for the worst cells alone, and say whether that helped."""
-        patch = Patch(self._reservoir, self.tolerance)
+        patch = Patch(self._reservoir, worst_cells(self._reservoir, self.tolerance))
         worst = first = patch.imbalance(step, self.floor).worst
         for _ in range(_PATCH_ITERATIONS):
             update, _ = self._update(patch)

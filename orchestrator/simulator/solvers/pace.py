@@ -15,14 +15,13 @@ _CUT, _HARSHEST, _RECOVERY, _RELEASE = 0.2, 100.0, 2.0, 1.5
 _NEIGHBOURS = 10.0  # how much longer a step may be beside a cell in trouble
 _MOST_REFUSALS = 2  # running
 _LOOSE = 0.05
-# After so many iterations at the longest step, what still moves is swinging round its steady state.
-# Updates are then halved, and a cell that is often in trouble gets its step back only slowly.
-_PATIENCE, _WARY_SHARE, _WARY_RECOVERY = 50, 0.5, 1.25
-_OFTEN, _FADING = 1.5, 0.97  # a count of troubles, and what each iteration leaves of it
+# Newton's method can circle for ever where a flow changes direction. If so many strides at the
+# longest step bring no shorter one, the cells that move most go back to a step that time governs.
+_CIRCLING, _MOVE_MOST, _TRUE_TO_TIME = 6, 0.3, 1e10
 
 
 class Pace:
-    """`reduction` is what the next linear solve should reach, and `share` how much of it to apply.
+    """`reduction` is what the next linear solve should reach.
 
     `still` is whether the state has stopped moving at the longest step. That has to count as
     convergence, since rounding can hold the imbalances above their tolerance for ever.
@@ -31,14 +30,23 @@ class Pace:
     def __init__(self, first: float, longest: float, pattern: Pattern) -> None:
         self.common, self.reduction, self.still = first, _LOOSE, False
         self._longest, self._pattern, cells = longest, pattern, len(pattern.starts) - 1
-        self.share, self._refusals, self._at_the_longest = 1.0, 0, 0
-        self._troubles = np.zeros(cells)
+        self._refusals, self._shortest, self._since_shortest = 0, np.inf, 0
         self._own = np.full(cells, np.inf)
         self._last = Stride(np.zeros((2, cells)), np.zeros(cells), np.zeros(cells, bool))
 
     @property
     def steps(self) -> np.ndarray:
         return np.minimum(self._own, self.common)
+
+    def of_part(self, cells: np.ndarray, pattern: Pattern) -> "Pace":
+        """For a patch of these cells, which starts with the steps that they have here."""
+        part = Pace(self.common, self._longest, pattern)
+        part._own = self._own[cells]
+        return part
+
+    def heed(self, cells: np.ndarray, part: "Pace") -> None:
+        """Keep any shorter steps that a patch needed. Its longer ones may not suit the whole."""
+        self._own[cells] = np.minimum(self._own[cells], part._own)
 
     def falter(self) -> None:
         """Shorten the steps, as no update was found."""
@@ -59,16 +67,12 @@ class Pace:
 
         own = np.where(self._own < self.common, _RECOVERY * self._own, np.inf)
         own[(length < _SHORT) & ~stride.flipped] *= _RELEASE
-        self._cut(own, troubled := self._troubled(stride), length)
+        self._cut(own, self._troubled(stride), length)
         # Once nothing moves much, the short steps are let go all the faster.
         own *= np.clip(0.3 / most, 1, 1e3)
-        self._at_the_longest += self.common == self._longest
-        if is_wary := self._at_the_longest > _PATIENCE and most > _CALM / 10:
-            self._troubles *= _FADING
-            self._troubles[troubled] += 1
-            often = self._troubles > _OFTEN
-            own[often] = np.minimum(own[often], _WARY_RECOVERY * self._own[often])
-        self._own, self._last, self.share = own, stride, _WARY_SHARE if is_wary else 1.0
+        if self._is_circling(most, own):
+            own[length > _MOVE_MOST * most] = _TRUE_TO_TIME
+        self._own, self._last = own, stride
 
         usual = np.quantile(length, _PACE_SETTER) + 1e-30
         growth = _LEAP if usual < _CALM else np.clip(_USUAL / usual, _SHRINK, _GROW)
@@ -77,6 +81,16 @@ class Pace:
         self.common = float(min(self.common * growth, self._longest))
         closing = most < _SHORT / 2 and self._own.min() >= self.common
         self.reduction = np.clip(most, 1e-6, 1e-2) if closing else _LOOSE
+
+    def _is_circling(self, stride: float, own: np.ndarray) -> bool:
+        self._since_shortest += 1
+        is_free = self.common == self._longest and own.min() > 1e3 * _TRUE_TO_TIME
+        is_circling = is_free and self._since_shortest >= _CIRCLING and stride > _CALM / 100
+        if is_circling or not is_free:
+            self._shortest, self._since_shortest = np.inf, 0
+        elif stride < 0.8 * self._shortest:
+            self._shortest, self._since_shortest = stride, 0
+        return is_circling
 
     def _cut(self, own: np.ndarray, rows: np.ndarray, length: np.ndarray) -> None:
         if len(rows):

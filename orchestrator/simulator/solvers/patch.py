@@ -18,9 +18,10 @@ _MARGIN = 2
 
 
 class Patch(Equations):
-    def __init__(self, whole: Equations, tolerance: float) -> None:
+    """Of some `cells`, and a margin round them."""
+
+    def __init__(self, whole: Equations, cells: np.ndarray) -> None:
         pattern = whole.sparsity.factored  # a network is left out: its rates stay as they are
-        cells = _troubled(whole, tolerance)
         for _ in range(_MARGIN):
             cells = np.unique(pattern.columns[pattern.entries(cells)])
         inside = np.zeros(len(whole.fluid.regions), bool)
@@ -54,12 +55,12 @@ class Patch(Equations):
         )
         self.balance.before[:] = whole.balance.before[cells]
         self.step_share = whole.step_share
-        self._whole, self._cells = whole, cells
+        self._whole, self.cells = whole, cells
         self.refresh()
 
     def paste(self) -> None:
         """Put the patch's state back into the whole."""
-        whole, own, cells = self._whole.fluid, self.fluid, self._cells
+        whole, own, cells = self._whole.fluid, self.fluid, self.cells
         for name in "unknowns", "regions", "bulk":
             getattr(whole, name)[cells] = getattr(own, name)[: self.count]
         for name in "phases", "details", "parts":
@@ -69,7 +70,7 @@ class Patch(Equations):
         self._whole.find_face_flows()
 
 
-def _troubled(whole: Equations, tolerance: float) -> np.ndarray:
+def worst_cells(whole: Equations, tolerance: float) -> np.ndarray:
     trouble = np.abs(whole.balance.residual * whole.balance.weights).ravel()
     worst = np.flatnonzero(trouble >= max(tolerance, _CONTRAST * trouble.max()))
     worst = worst[np.argsort(-trouble[worst], kind="stable")]

@@ -5,6 +5,10 @@ one loose Newton update of a time step, and is kept whether or not it has conver
 jump or swing to and fro get shorter steps of their own, so that they do not hold back the rest.
 Neither mass nor time means anything on the way. Only the end is a state of the model, and an
 ordinary step then has to confirm it.
+
+Such a cell is out of balance, and at long steps the whole field answers as if it would stay so.
+That can keep both swinging for ever, as where steam vents through dry rock. So cells that stay in
+trouble are settled by themselves between the iterations, at a small part of the cost.
 """
 
 from typing import Any
@@ -20,11 +24,16 @@ from orchestrator.simulator.log import Log
 from orchestrator.simulator.reservoir import Reservoir
 from orchestrator.simulator.solvers.linear import balance_weights
 from orchestrator.simulator.solvers.pace import Pace
+from orchestrator.simulator.solvers.patch import Patch
 from orchestrator.simulator.solvers.strides import find_kinks, restrain, take_stride
 
 _STEADY_STEP, _STEADY_TIME = 1e14, 1e15  # s; a run that ends sooner may want a state on the way
 # A state that still moves after so many iterations at the longest step seldom comes to rest.
-_MOST_ITERATIONS, _MOST_AT_THE_LONGEST = 300, 170
+_MOST_ITERATIONS, _MOST_AT_THE_LONGEST = 300, 150
+# Steps, in s: that which puts a cell in the patch, and that at which it is out of trouble.
+_IN_TROUBLE, _AT_EASE = 1e11, 1e13
+_PATCH_ITERATIONS, _PATCH_STRIDE, _LARGEST_PATCH = 40, 0.02, 0.1  # the last is a share of the cells
+_PATCH_WORK, _OVERHEAD = 100, 10  # in linear iterations on the whole; and what else an update costs
 # A cell that is near a vacuum for so many iterations is asked for more than can reach it.
 _VACUUM, _MOST_IN_A_VACUUM = 5e3, 12  # Pa
 _NOTICEABLE = np.array([[0.01], [1e-4]])  # in saturation, and in dissolved gas
@@ -80,7 +89,14 @@ def settle(
     kinks, start = find_kinks(reservoir.medium), _make_up(reservoir)
     pace = Pace(first, 10 * last, reservoir.layout.sparsity.pattern)
     at_the_longest, in_a_vacuum = 0, np.zeros(reservoir.count, int)
+    troubled = np.zeros(reservoir.count, bool)
     for count in range(1, _MOST_ITERATIONS + 1):
+        if at_the_longest and pace.steps.min() < _AT_EASE <= pace.common:
+            troubled |= pace.steps < _IN_TROUBLE
+            if troubled.mean() > _LARGEST_PATCH:
+                troubled[:] = False
+            if troubled.any():
+                _settle_patch(reservoir, np.flatnonzero(troubled), pace, kinks, floor)
         steps, at_the_longest = pace.steps, at_the_longest + (pace.common >= last)
         _begin_step(reservoir, steps, floor)
         balance = reservoir.balance
@@ -103,10 +119,7 @@ def settle(
         }
         log.write("info", "settling", "iteration", facts)
         log.flush()
-        if update is None:
-            pace.falter()
-        elif not pace.refuses(asked := restrain(reservoir, update, kinks)):
-            pace.follow(take_stride(reservoir, pace.share * update, asked))
+        _advance(reservoir, update, pace, kinks)
     if settled:
         reason = "path_dependent" if _hangs_on_the_way(reservoir, start, last, floor) else "steady"
     elif is_drained:
@@ -117,6 +130,34 @@ def settle(
     log.write("info", "settling", "end", facts | {"cell": cell, "reason": reason})
     log.flush()
     return reason == "steady"
+
+
+def _advance(
+    equations: Equations, update: np.ndarray | None, pace: Pace, kinks: np.ndarray
+) -> float:
+    """Apply an update, if it is fit to. Returns the longest stride, or else infinity."""
+    if update is None:
+        pace.falter()
+    elif not pace.refuses(asked := restrain(equations, update, kinks)):
+        pace.follow(stride := take_stride(equations, update, asked))
+        return float(stride.length.max())
+    return np.inf
+
+
+def _settle_patch(
+    whole: Equations, cells: np.ndarray, whole_pace: Pace, kinks: np.ndarray, floor: float
+) -> None:
+    patch, work_left = Patch(whole, cells), _PATCH_WORK * whole.count
+    pace = whole_pace.of_part(patch.cells, patch.sparsity.pattern)
+    for _ in range(_PATCH_ITERATIONS):
+        _begin_step(patch, pace.steps, floor)
+        update, iterations = _solve(patch, pace.reduction)
+        stride = _advance(patch, update, pace, kinks)
+        work_left -= (_OVERHEAD + iterations) * patch.count
+        if work_left < 0 or (stride < _PATCH_STRIDE and pace.steps.min() > _AT_EASE):
+            break
+    patch.paste()
+    whole_pace.heed(patch.cells, pace)
 
 
 def _make_up(reservoir: Reservoir) -> np.ndarray:
