@@ -72,12 +72,21 @@ def forecast_of(history: dict) -> dict:
     return history | {"source": sources, "time": steps, "initial": {"filename": "production.h5"}}
 
 
+def at_gauge(file: Path) -> tuple[np.ndarray, list[float]]:
+    from orchestrator.waiwera.output import open_output
+
+    with open_output(file) as output:
+        count = len(output.times)
+        return output.times, [
+            output.cell_field_at("fluid_pressure", k)[GAUGE] for k in range(count)
+        ]
+
+
 def measure(folder: Path, label: str) -> None:
     """With whichever release this Python has. Any but the old one also gets the variation."""
     from orchestrator import load_problem, simulator
     from orchestrator.problem.jacobian import at_simulation, stages  # noqa: F401
     from orchestrator.problem.simulating import COLD, Attempt, ModelFiles, write_inputs
-    from orchestrator.waiwera.output import open_output
 
     logging.disable(logging.WARNING)
     problem = load_problem(folder / "problem", {} if label == "old" else {"eki.model_error": False})
@@ -93,9 +102,7 @@ def measure(folder: Path, label: str) -> None:
             found[stage] = timed(simulator.simulate, Path(f"{stage}.json"))[1]
             steps = attempt.log(stage).read_text().count("timestep, end,")
             print(f"{label}, {stage}: {found[stage]:.2f} CPU s in {steps} steps", flush=True)
-    with open_output(attempt.output("production")) as output:
-        times = output.times
-        pressures = [output.cell_field_at("fluid_pressure", k)[GAUGE] for k in range(len(times))]
+    times, pressures = at_gauge(attempt.output("production"))
     jacobian, found["Jacobian"] = timed(at_simulation, problem, white, attempt.folder)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(f"{label}, Jacobian {jacobian.shape}: {found['Jacobian']:.1f} CPU s, {peak:.1f} GB")
@@ -106,14 +113,15 @@ def measure(folder: Path, label: str) -> None:
     jacobian, seconds = timed(at_simulation, problem, np.zeros(problem.prior.size), attempt.folder)
     print(f"{label}, Jacobian with the variation {jacobian.shape}: {seconds:.1f} CPU s")
     # The old release cuts steps, and shorter steps give another answer.
-    history["time"]["step"]["size"] = np.diff(np.load(folder / "old.npz")["times"]).tolist()
-    attempt.input("same-steps").write_text(json.dumps(history))
-    with chdir(attempt.folder):
-        seconds = timed(simulator.simulate, Path("same-steps.json"))[1]
-    with open_output(attempt.output("same-steps")) as output:
-        pressures = [output.cell_field_at("fluid_pressure", k) for k in range(len(output.times))]
-    gap = np.abs(np.array(pressures)[:, GAUGE] - np.load(folder / "old.npz")["pressures"]).max()
-    print(f"{label}, on the old release's steps: {seconds:.2f} CPU s, within {gap / 1e5:.0e} bar")
+    old, years = np.load(folder / "old.npz"), YEAR * np.arange(1, 50)
+    for name, sizes in ("old", np.diff(old["times"]).tolist()), ("two-year", 2 * YEAR):
+        history["time"]["step"]["size"] = sizes
+        attempt.input(name).write_text(json.dumps(history))
+        with chdir(attempt.folder):
+            seconds = timed(simulator.simulate, Path(f"{name}.json"))[1]
+        ours = np.interp(years, *at_gauge(attempt.output(name)))
+        gap = np.abs(ours - np.interp(years, old["times"], old["pressures"])).max() / 1e5
+        print(f"{label}, on {name} steps: {seconds:.2f} CPU s, within {gap:.2g} bar")
 
 
 def compare(folder: Path) -> None:

@@ -50,6 +50,7 @@ def print_answer(planned: "Forecast", path: Path) -> None:
     from orchestrator.results.study import Study
 
     run = open_run(path)
+    run.problem = planned.posterior.problem  # a large one takes seconds to load again
     made = run.forecasts[planned.name]
     for warning in made._summary["warnings"]:
         if warning not in planned.case.warnings:

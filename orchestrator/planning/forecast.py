@@ -72,7 +72,7 @@ class Forecast:
         """`size` is what `geoeki size` found, if that set the case's target."""
         if name is not None and not (name.strip() and name.isprintable()):
             raise InputError(f"--name: {name!r} cannot name a forecast. Give a line of text.")
-        self._posterior, self._run, self.start = posterior, posterior.run, posterior.stage
+        self.posterior, self._run, self.start = posterior, posterior.run, posterior.stage
         self.case, self._size = case, size
         self.name = name = name or case.name
         self._identity: Request = {
@@ -138,7 +138,7 @@ class Forecast:
         (self.batch.folder / "step.json").unlink()
 
     def _simulate(self, session: Session) -> None:
-        batch, particles = self.batch, self._posterior.starts
+        batch, particles = self.batch, self.posterior.starts
         if batch.step() is None:
             shutil.rmtree(batch.folder, ignore_errors=True)
             self.case.freeze(batch.scenario_folder)
@@ -146,4 +146,4 @@ class Forecast:
             if self._size:
                 step["size"] = self._size
             batch.write_step(step)
-        self._posterior.simulate(session, batch, dict.fromkeys(particles, self.case))
+        self.posterior.simulate(session, batch, dict.fromkeys(particles, self.case))

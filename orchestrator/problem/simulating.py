@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from pydantic_core import to_json  # several times quicker than json on a large model
 
 from orchestrator import simulator
 from orchestrator.problem.assembly import Assembly
@@ -64,7 +65,7 @@ def write_inputs(
         elif files.cold_start:
             filename = os.path.relpath(files.cold_start, attempt.folder)
             model = run_control.starting_from_own_file(model, filename)
-        attempt.input(name).write_text(json.dumps(model, ensure_ascii=False), encoding="utf-8")
+        attempt.input(name).write_bytes(to_json(model))
         stages.append(
             Stage(
                 name=name,

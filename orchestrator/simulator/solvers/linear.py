@@ -39,6 +39,7 @@ class LinearSolver:
         cells = len(sparsity.diagonal)
         self.matrix = sparsity.matrix(n)
         self._factors, self._exact = sparsity.factors(n), sparsity.exact
+        self._factorised_for = np.empty(0, bool)
         self._solution = np.zeros((cells, width(n)))
         self._space = krylov.Space(
             basis=np.empty((_RESTART + 1, cells, width(n)), np.float32),
@@ -60,17 +61,21 @@ class LinearSolver:
         enough: float,
         reduction: float,
         single_phase: np.ndarray | None = None,
+        same_step: bool = False,
     ) -> tuple[np.ndarray | None, int]:
         """The solution, or None if none was found, and the number of iterations.
 
         The weighted residual is brought down by `reduction`, or below `enough`. Given which cells
-        are `single_phase`, incomplete factors get the aids of `TwoLevel`.
+        are `single_phase`, incomplete factors get the aids of `TwoLevel`. Within the `same_step`,
+        those are kept until a cell changes phase.
         """
         coarse = None
         if single_phase is None or self._exact:
             factorise(self.matrix, self._factors)
         else:
-            self.two_level.factorise(self._factors, single_phase)
+            if not (same_step and np.array_equal(single_phase, self._factorised_for)):
+                self.two_level.factorise(self._factors, single_phase)
+                self._factorised_for = single_phase
             coarse = self.two_level.coarse
         iterations, left = krylov.solve(
             self.matrix,

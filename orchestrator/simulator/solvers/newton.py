@@ -83,7 +83,7 @@ class Newton:
             if done == most:
                 break
             closing = self._history and _LINEAR_REDUCTION * now.worst < self.tolerance
-            update, linear_iterations = self._update(reservoir, closing)
+            update, linear_iterations = self._update(reservoir, closing, done > 0)
             if update is None:
                 return Outcome(done, False, "linear_solver")
             if (moved := self._move(reservoir, update)) is None:
@@ -107,7 +107,9 @@ class Newton:
             self._log.write("info", "nonlinear_solver", "iteration", facts)
         return Outcome(most, False, "max_iterations")
 
-    def _update(self, equations: Equations, closing: bool = False) -> tuple[np.ndarray | None, int]:
+    def _update(
+        self, equations: Equations, closing: bool = False, same_step: bool = False
+    ) -> tuple[np.ndarray | None, int]:
         balance, enough = equations.balance, _LINEAR_SHARE * self.tolerance
         aided = self.free_path and equations is self._reservoir
         return equations.linear.solve(
@@ -116,6 +118,7 @@ class Newton:
             enough,
             _LAST_REDUCTION if closing else _LINEAR_REDUCTION,
             equations.single_phase if aided else None,
+            same_step and self._history,  # over longer steps the matrix changes too much
         )
 
     def _move(self, equations: Equations, update: np.ndarray) -> float | None:
