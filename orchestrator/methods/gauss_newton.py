@@ -27,12 +27,10 @@ from orchestrator.methods.settings import MethodSettings
 
 _USUAL_JACOBIANS = 8
 _FIRST_PARTICLES = 8  # the centre, and some draws for the report to show of the prior
-# Of the steps that are tried side by side.
-_LENGTHS_IF_CHEAP, _LENGTHS_IF_COSTLY = np.array([1, 1 / 2, 1 / 4]), np.array([1, 0.4])
+_LENGTHS = np.array([1, 1 / 2, 1 / 4])  # of the steps that are tried side by side
 _MOST_REJECTIONS = 3
 # Shares of the full step. No mere bend holds a search to steps as short as the second.
 _CRAWLING, _AT_A_JUMP = 0.1, 0.003
-_CRAWLING_IF_COSTLY = 0.3
 _AMPLE_STEPS = MethodSettings().max_updates  # a search that needs more is not just cut short
 _ENTRIES_AT_ONCE = 1e8  # of Jacobians
 # These are squared lengths in posterior stds, for each direction that the data decide.
@@ -71,16 +69,12 @@ class GaussNewton(Drawing[MethodSettings]):
     def rounds(self) -> list[int]:
         return [
             self._first_count,
-            *[len(self._lengths)] * (_USUAL_JACOBIANS - 1),
+            *[len(_LENGTHS)] * (_USUAL_JACOBIANS - 1),
             *self.drawing_rounds(),
         ]
 
     def jacobians(self) -> int:
         return _USUAL_JACOBIANS
-
-    @property
-    def _lengths(self) -> np.ndarray:
-        return _LENGTHS_IF_CHEAP if self.traits().cheap else _LENGTHS_IF_COSTLY
 
     @property
     def _first_count(self) -> int:
@@ -123,7 +117,7 @@ class GaussNewton(Drawing[MethodSettings]):
         if moved is None:
             radius, moved = lengths.min() / 3, search
         else:
-            radius = lengths[best] * (1.5 if best else 3 if self.traits().cheap else 2)
+            radius = lengths[best] * (3 if best == 0 else 1.5)
         is_gain = moved is not search and falls[best] > _CONVERGED * (1 + model.curvature.decided)
         rejections = 0 if is_gain else search.rejections + 1
         return self._go_on(last, replace(moved, radius=radius, rejections=rejections))
@@ -181,8 +175,7 @@ class GaussNewton(Drawing[MethodSettings]):
         decided, is_held = model.curvature.decided, search.radius < model.full_length
         # Where steps must be held short, the last of the way costs much and is lost in the spread.
         is_stuck = is_held and model.promise < _NEAR * decided
-        crawling = _CRAWLING if self.traits().cheap else _CRAWLING_IF_COSTLY
-        is_stuck |= model.fits and search.radius < crawling * model.full_length
+        is_stuck |= model.fits and search.radius < _CRAWLING * model.full_length
         is_stuck |= search.rejections >= (_MOST_REJECTIONS if model.promise > decided else 1)
         is_stuck |= search.radius < _AT_A_JUMP * model.full_length
         has_ended = is_stuck or model.promise < _CONVERGED * (0.2 + decided)
@@ -190,7 +183,7 @@ class GaussNewton(Drawing[MethodSettings]):
         if has_ended or last.index - began >= (most := self.settings.max_updates):
             was_capped = not has_ended and most < _AMPLE_STEPS
             return self._after_search(last, replace(search, was_capped=was_capped))
-        lengths = self._lengths * min(search.radius, model.full_length)
+        lengths = _LENGTHS * min(search.radius, model.full_length)
         origins = [anchor] * len(lengths)
         if search.rejections and self.traits().cold_checks:
             # The steady state may end at a jump just ahead, which a long step can clear.
