@@ -140,8 +140,7 @@ class Linearised:
         """(count, n) from the linear model's posterior, which is normal but for the bounds."""
         mode, is_bound = self._points(mode), self.data.sides != 0
         mean, curvature = mode, self._curvature(~is_bound)
-        white = rng.standard_normal((count, len(mode)))
-        white -= white.mean(axis=0)
+        white = _balanced_normals(count, len(mode), rng)
         if is_bound.any():
             mean = mode + self._step(~is_bound) - self._full_step
             slopes = self.slopes[:, is_bound].T * self.data.sides[is_bound, None]
@@ -162,8 +161,7 @@ class Linearised:
         """
         if not self.frame.unseen.any():
             return 0.0
-        white = rng.standard_normal((count, len(self._point)))
-        white -= white.mean(axis=0)
+        white = _balanced_normals(count, len(self._point), rng)
         parts = zip(self.frame.parts, self.frame.unseen, self.decided, strict=True)
         for part, unseen, decided in parts:
             left = max(1 - decided / max(part.stop - part.start, 1), 1 / _MOST_STRETCH)
@@ -241,6 +239,15 @@ class Linearised:
             if (rows == before).all():
                 break
         return step, before
+
+
+def _balanced_normals(count: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    """(count, size), whose every column has a mean of exactly 0 and a variance of exactly 1.
+
+    Of twenty plain draws, one unknown in ten would have a range that is a fifth too narrow.
+    """
+    white = rng.standard_normal((count, size))
+    return (white - white.mean(axis=0)) / white.std(axis=0, ddof=1)
 
 
 def _within_bounds(

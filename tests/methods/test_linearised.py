@@ -40,3 +40,9 @@ def test_a_gap_in_the_logs_does_not_hold_back_the_correction_of_the_few():
 def test_a_correction_is_measured_against_what_its_own_quantity_decides():
     sizes = model_missing_by(np.zeros(len(IS_FEW))).correction_sizes(IS_FEW[None] * 1.0)
     assert sizes[0] == pytest.approx([FEW**2 / (1 + FEW) / (0.2 + FEW / (1 + FEW)), 0])
+
+
+def test_a_few_draws_have_the_whole_spread_of_each_unknown():
+    model = model_missing_by(np.zeros(len(IS_FEW)))
+    draws = model.draw(np.zeros(2), 5, np.random.default_rng(0))
+    assert draws.var(axis=0, ddof=1) == pytest.approx([1 / (1 + DENSE), 1 / (1 + FEW)])
