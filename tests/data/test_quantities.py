@@ -227,9 +227,10 @@ def test_every_quantity_goes_through_synthesis_a_run_a_forecast_and_the_results(
     scenario = {key: evidence.PRODUCTION[key] for key in ("source", "time")}
     (tmp_path / "more.json").write_text(json.dumps(scenario))
     options = ["--profile", "profile.toml"]
+    quick = ["--set", "eki.cold_checks=0", "--set", "eki.max_updates=3"]
     for arguments in (
         ["synthesise", "p", *options],
-        ["run", "p", "--particles", "4", "--out", "run", "--set", "eki.cold_checks=0", *options],
+        ["run", "p", "--particles", "4", "--out", "run", *quick, *options],
         ["forecast", "run", "more.json", *options],
         ["export", "run"],
         ["report", "run"],

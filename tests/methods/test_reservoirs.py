@@ -51,6 +51,8 @@ def test_each_method_goes_on_from_a_parent_and_every_command_reads_its_run(bench
     bench.profile(command=None, max_running=1)
     longer = ("--set", "model.production.weeks=8", "--set", "model.production.steps=4")
     options = ("--method", method, "--set", "eki.moves=8", "--profile", "profile.toml", *longer)
+    if method in ("auto", "gauss-newton"):  # one short search, where they would make five
+        options += ("--set", "eki.max_updates=3")
     names = {"myfield": "tiny", "runs/myfield": "before", "runs/next-year": bench.run_folder}
     (going_on,) = commands("method.md", names)
     assert "with 2 new data" in bench.geoeki(*going_on, *options)

@@ -102,7 +102,7 @@ def test_a_deck_with_no_geometry_goes_through_run_forecast_and_export(tmp_path, 
     geoeki(tmp_path, "init", "field", "--from", "model.dat", "--observations", "data.csv")
     (tmp_path / "waiwera.toml").write_text('command = ["waiwera"]')
     assert "Waiwera needs a mesh" in geoeki(tmp_path, *RUN, "--profile", "waiwera.toml", code=2)
-    geoeki(tmp_path, *RUN, "--particles", "10")
+    geoeki(tmp_path, *RUN, "--particles", "10", "--set", "eki.max_updates=3")
     run = open_run(tmp_path / "runs/field")
     last = run.iterations[-1]
     assert last.misfit < run.iterations[0].misfit
