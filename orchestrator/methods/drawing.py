@@ -147,7 +147,7 @@ class Drawing(Method[Own]):
         if done and not self.traits().cheap:
             is_open = self.data.mean_squares(to_close) > _LOST_IN_THE_NOISE
             to_close *= is_open @ self.data.rows_by_quantity
-        moving = (model.correction_sizes(to_close) > worth).any(axis=1)
+        moving = model.correction_sizes(to_close).max(axis=1) > worth
         proposal = Proposal(
             self._corrected(last, model, memory, to_close * moving[:, None]),
             later(last.t, 1 / 2),
