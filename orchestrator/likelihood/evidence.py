@@ -43,7 +43,7 @@ def likeliest_errors(
     if not (data.discrepancy or varied):
         return Errors(data, np.log([*data.likeliest_scales(residual, root).values()]))
     rows = _some_rows(data.quantities)
-    residual, known = residual[rows], root[:, rows].T @ root[:, rows]
+    residual, known = residual[rows], (some := root[:, rows]).T @ some
     groups = np.reshape([mask[rows] for mask in data.scaled_rows.values()], (-1, len(rows)))
     terms = [_Term(each[:, rows]) for each in (*data.discrepancy_roots, *varied)]
     splits = [len(groups), len(groups) + len(data.discrepancy)]
@@ -53,16 +53,18 @@ def likeliest_errors(
         variances = np.concatenate([np.exp(2 * logs), size_of(whites) ** 2])
         slopes = 2 * np.concatenate([np.exp(2 * logs), size_of(whites) * size_slope(whites)])
         noise = np.exp(2 * scales @ groups)
-        covariance = known + np.diag(noise * (1 + 1e-12 * known.diagonal()))
+        covariance = known.copy()
+        covariance[np.diag_indices(len(rows))] += noise * (1 + 1e-12 * known.diagonal())
         for term, variance in zip(terms, variances, strict=True):
             covariance[term.place] += variance * term.matrix
-        factor = cho_factor(covariance, overwrite_a=True, check_finite=False)
+        factor = cho_factor(covariance.T, overwrite_a=True, check_finite=False)
         weights = cho_solve(factor, residual, check_finite=False)
         value = np.log(factor[0].diagonal()).sum() + residual @ weights / 2
-        upper = np.triu(dpotri(factor[0])[0])
-        by_covariance = (upper + np.triu(upper, 1).T - np.outer(weights, weights)) / 2
-        by_scales = 2 * groups @ (noise * by_covariance.diagonal())
-        by_terms = slopes * [np.vdot(by_covariance[term.place], term.matrix) for term in terms]
+        # Half of the inverse is enough, since every term is symmetric.
+        half = np.tril(dpotri(factor[0], overwrite_c=True)[0].T)
+        by_scales = groups @ (noise * (half.diagonal() - weights**2))
+        half[np.diag_indices(len(rows))] /= 2
+        by_terms = slopes * [term.slope(half, weights) for term in terms]
         prior, by_prior = sizes_prior(scales, logs, whites)
         return value + prior, np.concatenate([by_scales, by_terms]) + by_prior
 
@@ -91,19 +93,24 @@ def likeliest_errors(
 
 
 class _Term:
-    """A root's covariance, among the rows that it reaches."""
+    """A root's covariance, in the run of rows that it reaches."""
 
     def __init__(self, root: np.ndarray) -> None:
-        reached = root.any(axis=0)
-        self.place = ... if reached.all() else np.ix_(reached, reached)
-        self.matrix = root[:, reached].T @ root[:, reached]
+        reached = np.flatnonzero(root.any(axis=0))
+        own = slice(reached.min(initial=root.shape[1]), reached.max(initial=0) + 1)
+        self.place, self.matrix = (own, own), root[:, own].T @ root[:, own]
+
+    def slope(self, half: np.ndarray, weights: np.ndarray) -> float:
+        """The cost's derivative by this term's variance."""
+        own = weights[self.place[0]]
+        return np.einsum("ij,ij", half[self.place], self.matrix) - own @ self.matrix @ own / 2
 
 
 def _some_rows(quantities: np.ndarray) -> np.ndarray:
-    """Evenly spaced rows. A quantity with few rows keeps them all."""
+    """Evenly spaced rows, quantity by quantity. One with few rows keeps them all."""
     each = sorted((np.flatnonzero(quantities == q) for q in dict.fromkeys(quantities)), key=len)
     kept: list[int] = []
     for done, rows in enumerate(each):
         count = min(len(rows), max((_MOST_ROWS - len(kept)) // (len(each) - done), 1))
         kept += rows[np.linspace(0, len(rows) - 1, count).astype(int)].tolist()
-    return np.sort(kept)
+    return np.array(kept)

@@ -1,5 +1,6 @@
 """A model made linear about one point: its Levenberg-Marquardt steps, and its posterior."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -126,7 +127,7 @@ class Linearised:
         from scipy.optimize import brentq  # slow to import, and EKI has no need of it
 
         def excess(log_damping: float) -> float:
-            return float(np.linalg.norm(self._step(self._pulling, np.exp(log_damping))) - length)
+            return self._step_length(np.exp(log_damping)) - length
 
         if length >= self.full_length:
             step = self._full_step
@@ -227,8 +228,14 @@ class Linearised:
         return self._curvatures[key]
 
     def _step(self, rows: np.ndarray, damping: float = 0.0) -> np.ndarray:
-        pull = self.slopes @ (self._residual * rows) - self._point
-        return self._curvature(rows).power(pull, -1, damping)
+        return self._curvature(rows).power(self._pull(rows), -1, damping)
+
+    def _pull(self, rows: np.ndarray) -> np.ndarray:
+        return self.slopes @ (self._residual * rows) - self._point
+
+    @cached_property
+    def _step_length(self) -> Callable[[float], float]:
+        return self._curvature(self._pulling).lengths(self._pull(self._pulling))
 
     def _find_full_step(self) -> tuple[np.ndarray, np.ndarray]:
         """To the linear model's mode, and the rows that pull there."""
