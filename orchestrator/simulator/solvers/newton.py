@@ -21,8 +21,12 @@ _LINEAR_REDUCTION = 1e-3
 # What a step's last update leaves unsolved piles up over a history, so that one is solved closer.
 _LAST_REDUCTION, _LONGEST_HISTORY = 1e-4, 1e13
 _LINEAR_SHARE = 0.01  # of the tolerance: solving more closely than this gains nothing
+# Where fronts move, a step's first update is far out however closely it is solved, and its last is
+# mostly for a few cells.
+_FIRST_REDUCTION_AT_FRONTS, _LINEAR_SHARE_AT_FRONTS = 1e-2, 0.2
 _PATCH_ITERATIONS = 15
-_PATCH_REDUCTION = 1e-4
+_PATCH_REDUCTION = 1e-2
+_WORTH_A_PATCH = 30  # times the tolerance; a smaller imbalance only moves to the patch's edge
 # At long steps in permeable rock, rounding alone can exceed both tolerances. Updates then stop
 # shrinking, below this relative size.
 _ROUNDING = 1e-7
@@ -67,6 +71,7 @@ class Newton:
         reservoir = self._reservoir
         first = now = reservoir.imbalance(step, self.floor)
         change = last_change = previous = patched_at = math.inf
+        least = self.tolerance * (_WORTH_A_PATCH if self._history else 1)
         for done in range(most + 1):
             if not math.isfinite(now.norm):
                 return Outcome(done, False, "function_norm_NaN")
@@ -82,8 +87,7 @@ class Newton:
                     return Outcome(done, False, "local_min")
             if done == most:
                 break
-            closing = self._history and _LINEAR_REDUCTION * now.worst < self.tolerance
-            update, linear_iterations = self._update(reservoir, closing, done > 0)
+            update, linear_iterations = self._update(reservoir, now.worst, done > 0)
             if update is None:
                 return Outcome(done, False, "linear_solver")
             if (moved := self._move(reservoir, update)) is None:
@@ -93,7 +97,7 @@ class Newton:
             now = reservoir.imbalance(step, self.floor)
             # Without progress between them, patches and whole updates can undo each other.
             moving = change > _ROUNDING
-            if self.free_path and moving and self.tolerance <= now.worst < patched_at / 2:
+            if self.free_path and moving and least <= now.worst < patched_at / 2:
                 patched_at = now.worst
                 if self._mend(step):
                     now = reservoir.imbalance(step, self.floor)
@@ -108,15 +112,21 @@ class Newton:
         return Outcome(most, False, "max_iterations")
 
     def _update(
-        self, equations: Equations, closing: bool = False, same_step: bool = False
+        self, equations: Equations, worst: float = math.inf, same_step: bool = False
     ) -> tuple[np.ndarray | None, int]:
-        balance, enough = equations.balance, _LINEAR_SHARE * self.tolerance
         aided = self.free_path and equations is self._reservoir
+        reduction, share = _LINEAR_REDUCTION, _LINEAR_SHARE
+        is_closing = reduction * worst < self.tolerance
+        if self._history and aided:
+            share = _LINEAR_SHARE_AT_FRONTS
+            reduction = reduction if same_step or is_closing else _FIRST_REDUCTION_AT_FRONTS
+        elif self._history and is_closing:
+            reduction = _LAST_REDUCTION
         return equations.linear.solve(
-            balance.residual,
-            balance.weights,
-            enough,
-            _LAST_REDUCTION if closing else _LINEAR_REDUCTION,
+            equations.balance.residual,
+            equations.balance.weights,
+            share * self.tolerance,
+            reduction,
             equations.single_phase if aided else None,
             same_step and self._history,  # over longer steps the matrix changes too much
         )

@@ -13,7 +13,7 @@ from orchestrator.simulator.kernels.wells import Wells
 from orchestrator.simulator.layout import INDEX, Pattern, Sparsity
 
 _CENTRE_SHARE = 0.01
-_CONTRAST = 1e-3
+_CONTRAST = 1e-2
 _MARGIN = 2
 
 
