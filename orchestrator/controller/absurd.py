@@ -12,18 +12,16 @@ from orchestrator.store.tally import counted
 from orchestrator.waiwera.verdict import Reason
 
 
-def fail_absurd(
-    predictions: np.ndarray, fitted: np.ndarray, data: Data, summary: Summary
-) -> list[Ending]:
+def fail_absurd(predictions: np.ndarray, data: Data, summary: Summary) -> list[Ending]:
     """Change their rows of `predictions` (J, d) to NaN, and their endings, which are returned."""
     found: list[Ending] = []
     while True:  # each is judged against the median, which falls when others are dropped
-        is_dropped = np.isnan(data.misfits(predictions[:, fitted]))
+        is_dropped = np.isnan(data.misfits(predictions))
         absurd = [e for e in summary["particles"] if is_dropped[e["particle"]] and not e["reason"]]
         if not absurd:
             break
         for ending in absurd:
-            row = predictions[ending["particle"], fitted]
+            row = predictions[ending["particle"]]
             worst = np.argmax(np.abs(row - data.values) / data.noise.stds)
             ending["reason"] = Reason.IMPLAUSIBLE
             ending["detail"] = (

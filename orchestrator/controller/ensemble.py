@@ -42,6 +42,7 @@ class Ensemble:
         particles: np.ndarray,
         writer: ResultWriter,
         keeps_temperature: bool = False,
+        natural_only: bool = False,
     ) -> None:
         self._problem = problem
         self._particles = particles
@@ -49,6 +50,8 @@ class Ensemble:
         self._keeps_temperature = keeps_temperature
         self._has_values: set[int] = set()
         observations = problem.observations
+        self._stages = [NATURAL_STATE] if natural_only else problem.stages
+        self._judged = observations.fitted & ~(problem.sampler.is_later & natural_only)
         self._largest = np.array(
             [observations.quantities[name].largest for name in observations.quantity]
         )
@@ -75,7 +78,7 @@ class Ensemble:
 
     def _render(self, particle: int) -> dict[str, Model]:
         values = self._values(particle)
-        return {stage: self._problem.render(stage, values) for stage in self._problem.stages}
+        return {stage: self._problem.render(stage, values) for stage in self._stages}
 
     def _collect(
         self, particle: int, outputs: Mapping[str, Output], models: Mapping[str, Model]
@@ -100,7 +103,7 @@ class Ensemble:
 
     def _implausible(self, data: np.ndarray) -> Failure | None:
         observations = self._problem.observations
-        wrong = np.flatnonzero(observations.fitted & ~(np.abs(data) <= self._largest))
+        wrong = np.flatnonzero(self._judged & ~(np.abs(data) <= self._largest))
         if not len(wrong):
             return None
         row = wrong[0]

@@ -95,6 +95,7 @@ class Loop:
                 (int(at), int(particle), bool(same)) for at, particle, same in proposal.origins
             ],
             successes_needed=proposal.successes_needed,
+            natural_only=proposal.natural_only,
             error_scales={**inherited, **proposal.error_scales},
             discrepancy=dict(proposal.discrepancy),
             diagnostics=dict(proposal.diagnostics),
@@ -144,10 +145,13 @@ class Loop:
         logger.info("%s: simulating %d particles.", batch.label, count, extra={"routine": True})
         with arrays.writing_results(batch, count) as writer:
             predictions, summary = self._forward.predict(index, writer)
-            absurd = fail_absurd(predictions, self._fitted, self._method.data, summary)
+            data = self._method.data
+            is_unread = data.is_later & step.get("natural_only", False)
+            judged = np.where(is_unread, data.values, predictions[:, self._fitted])
+            absurd = fail_absurd(judged, data, summary)
+            predictions[[ending["particle"] for ending in absurd]] = np.nan
             writer.put_whole("predictions", predictions)
-            predictions = predictions[:, self._fitted]
-            misfits = self._method.data.misfits(predictions)
+            misfits = data.misfits(judged) / (1 - is_unread.mean())
             if np.isfinite(misfits).sum() < needed:
                 raise RunStopped(
                     f"Too few particles survived {batch.label}: {counts_in_words(summary)}, and an "
@@ -158,7 +162,7 @@ class Loop:
             summary["misfit"] = float(np.nanmean(misfits))
             summary["best"] = int(np.nanargmin(misfits))
         if step["t"] >= 1:
-            summary["warnings"] += step["warnings"] or self._judged(batch, predictions)
+            summary["warnings"] += step["warnings"] or self._judged(batch, judged)
         summary["wall_seconds"] = time.monotonic() - began
         batch.write_summary(summary)
         note_in_attempts(batch, absurd)

@@ -46,8 +46,9 @@ class Simulations:
     def predict(self, index: int, writer: ResultWriter) -> tuple[np.ndarray, Summary]:
         batch, problem = self._run.iteration(index), self._problem
         starts = Starts(self._run, problem, index, self._scheme)
-        is_end = index == 0 or batch.saved_step["t"] >= 1
-        ensemble = Ensemble(problem, batch, read_particles(batch), writer, keeps_temperature=is_end)
+        step = batch.saved_step
+        is_end, natural_only = index == 0 or step["t"] >= 1, step.get("natural_only", False)
+        ensemble = Ensemble(problem, batch, read_particles(batch), writer, is_end, natural_only)
         self._results = results = run_round(self._session, ensemble.task, starts.first_tries())
         if second_tries := starts.second_tries(results):
             results |= run_round(self._session, ensemble.task, second_tries, rescue=True)
@@ -86,16 +87,16 @@ class Simulations:
         batch, before = self._run.iteration(index), self._run.iteration(max(index - 1, 0))
         is_last = batch.saved_step["t"] >= 1
         following = [] if is_last else self._origins(index + 1)
-        if self._prunes and not is_last:
+        origins = set(following + self._origins(index)) - {COLD_START}
+        if self._prunes:
             prune_jacobians(batch)
-            prune_histories(
-                batch, {o.particle for o in following if o.iteration == index and o.same}
-            )
+            # A draw whose correction is refused goes back to its last simulation, by a copy.
+            for earlier in {o.iteration for o in origins} | {index - 1, index}:
+                if earlier >= 0 and not (earlier == index and is_last):
+                    named = {o.particle for o in following if o.iteration == earlier}
+                    prune_histories(self._run.iteration(earlier), named)
         if self._prunes and index > 1:  # the prior's states stay, for its figures and for export
-            named = {
-                o.particle for o in following + self._origins(index) if o.iteration == index - 1
-            }
-            prune_histories(before)
+            named = {o.particle for o in origins if o.iteration == index - 1}
             prune_states(before, batch, is_last, named)
         spare = set() if is_last else states_of(batch)
         for origin in set(following) - {COLD_START}:

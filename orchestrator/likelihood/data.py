@@ -32,6 +32,11 @@ class Data:
     wells: np.ndarray
     discrepancy: tuple[Pattern, ...] = ()
     variation: tuple[Scale, ...] = ()
+    later_rows: tuple[int, ...] = ()  # those that need more than the natural state
+
+    @cached_property
+    def is_later(self) -> np.ndarray:
+        return np.isin(np.arange(len(self.values)), self.later_rows)
 
     @cached_property
     def discrepancy_roots(self) -> list[np.ndarray]:
@@ -46,8 +51,9 @@ class Data:
 
     @cached_property
     def rows_by_quantity(self) -> np.ndarray:
-        """(quantities, d) masks."""
-        return self.quantities == np.unique(self.quantities)[:, None]
+        """(quantities, d) masks. A quantity counts once for each stage in which it is read."""
+        kinds = 2 * np.unique(self.quantities, return_inverse=True)[1] + self.is_later
+        return kinds == np.unique(kinds)[:, None]
 
     def mean_squares(self, values: np.ndarray) -> np.ndarray:
         """(..., quantities) from (..., d). Sums over all rows would hear only the densest."""

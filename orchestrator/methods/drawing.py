@@ -2,6 +2,9 @@
 
 With G the slopes in units of the errors, a draw is from N(best fit, C), C = (I + G'G)⁻¹. It is
 simulated and moved by C G' (its linear prediction less its simulated one), if that comes closer.
+
+A costly history is left out until the draws' natural states are in order, which takes most of the
+rounds. The draws then go round again, with it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -49,6 +52,8 @@ class Draws(Memory):
     homes: np.ndarray  # (J, 2) the iteration and the particle that hold each
     round: int = 0
     failed: int = 0  # in the first round
+    natural_only: bool = False
+    naturals_done: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,27 +91,47 @@ class Drawing(Method[Own]):
 
     def drawing_rounds(self) -> list[int]:
         count = self.settings.particles
-        return [count, count, count // 2, count // 4, min(count, self.traits().cold_checks)]
+        rounds = [count, count, count // 2, count // 4, min(count, self.traits().cold_checks)]
+        return rounds + [count, count] * self._begins_natural
+
+    @property
+    def _begins_natural(self) -> bool:
+        return not self.traits().cheap and 0 < self.data.is_later.mean() < 1
 
     def begin_draws(
-        self, model: Linearised, start: Origin, t: float, kept: Sequence[Memory]
+        self,
+        model: Linearised,
+        start: Origin,
+        t: float,
+        kept: Sequence[Memory],
+        trusted: float = np.inf,
     ) -> Proposal:
+        """`trusted` is the length of step, in prior stds, that the slopes have proved good for."""
         # A last step that is lost in the draws' spread is taken on trust. They will be simulated.
         is_short = model.promise < _SHORT_STEP * (0.2 + model.curvature.decided)
-        count, mode = self.settings.particles, model.stepped(np.inf if is_short else 0)
+        count, mode = self.settings.particles, model.stepped(trusted if is_short else 0)
         draws = model.draw(mode, count, self.rng(0, Purpose.MOVE))
         gaps = np.full((count, len(self.data.values)), np.inf)
         memory = Draws(mode, draws, draws, gaps, np.ones(count), np.tile(start[:2], (count, 1)))
+        memory = replace(memory, natural_only=self._begins_natural)
         note = f"drawing {count} models about it"
-        return with_errors(
-            Proposal(draws, t, [*kept, memory], note=note, origins=[start] * count), model
-        )
+        proposal = Proposal(draws, t, [*kept, memory], note=note, origins=[start] * count)
+        return _for_stages(memory, with_errors(proposal, model))
 
     def after_draws(self, last: Evaluation, model: Linearised, kept: Sequence[Memory]) -> Proposal:
+        before = last.recall(Draws)
+        if before.natural_only:
+            is_unread = self.data.is_later & ~np.isnan(last.predictions).all(axis=1)[:, None]
+            filled = np.where(is_unread, model.predict(last.particles), last.predictions)
+            last = replace(last, predictions=filled)
+        if last.has(ColdStarts) and len(last.recall(ColdStarts).trying):
+            return self._after_cold_starts(last, model, kept)
+        return self._after_round(last, model, kept)
+
+    def _after_round(self, last: Evaluation, model: Linearised, kept: Sequence[Memory]) -> Proposal:
         """Keep what came closer. Then correct, or replace a failure, or copy, each draw."""
         before = last.recall(Draws)
-        if last.has(ColdStarts):
-            return self._after_cold_starts(last, model, kept)
+        starts = [last.recall(ColdStarts)] if last.has(ColdStarts) else []
         found = model.gaps(last.predictions, model.predict(before.uncorrected))
         now, then = (self.data.mean_squares(each).sum(axis=1) for each in (found, before.gaps))
         closer = now <= then
@@ -119,11 +144,12 @@ class Drawing(Method[Own]):
             before.uncorrected,
         )
         if failed.any():
-            spares = model.draw(before.mode, len(draws), self.rng(done + 1, Purpose.MOVE))
+            number = done + 1 + before.naturals_done * last.index
+            spares = model.draw(before.mode, len(draws), self.rng(number, Purpose.MOVE))
             draws, uncorrected = (
                 np.where(failed[:, None], spares, x) for x in (draws, uncorrected)
             )
-        if done == 1 and (is_lost := _lost(before.gaps, gaps)).any():
+        if done == 1 and not before.naturals_done and (is_lost := _lost(before.gaps, gaps)).any():
             # The best fit may lie beside a jump, with half of the draws beyond it.
             mirrored = 2 * before.mode - before.uncorrected
             draws, uncorrected = (
@@ -139,11 +165,13 @@ class Drawing(Method[Own]):
             shares=np.where(failed, 1, shares),
             homes=np.where(closer[:, None], here, before.homes),
             round=done + 1,
-            failed=before.failed if done else int(failed.sum()),
+            failed=before.failed + (0 if done else int(failed.sum())),
         )
         rounds = len(_WORTH_CORRECTING) if self.traits().cheap else _ROUNDS_IF_COSTLY
         worth = _WORTH_CORRECTING[done] if done < rounds else np.inf
         to_close = np.where(failed[:, None], 0, gaps)
+        if before.naturals_done:
+            to_close *= self.data.is_later
         if done and not self.traits().cheap:
             is_open = self.data.mean_squares(to_close) > _LOST_IN_THE_NOISE
             to_close *= is_open @ self.data.rows_by_quantity
@@ -151,18 +179,18 @@ class Drawing(Method[Own]):
         proposal = Proposal(
             self._corrected(last, model, memory, to_close * moving[:, None]),
             later(last.t, 1 / 2),
-            [*kept, memory],
-            note=f"correcting {moving.sum()} draws, and replacing {failed.sum()} that failed",
+            [*kept, memory, *starts],
+            note=f"correcting {moving.sum()} draws, and replacing {failed.sum()}",
             origins=[Origin(*row) for row in np.column_stack([memory.homes, ~(moving | failed)])],
             successes_needed=0,
         )
         proposal = with_errors(proposal, model)
         if moving.any() or (failed.any() and done < _MOST_REPLACEMENTS):
-            return proposal
+            return _for_stages(memory, proposal)
         good = self.rng(0, Purpose.COLD_CHECK).permutation(np.flatnonzero(~failed))
-        if not len(trying := good[: self.traits().cold_checks]):
-            return self._gathered(last, model, memory, proposal)
-        return _with_cold_starts(proposal, ColdStarts(trying), [*kept, memory])
+        if before.naturals_done or not len(trying := good[: self.traits().cold_checks]):
+            return self._after_rounds(last, model, memory, proposal, kept, starts)
+        return _with_cold_starts(proposal, ColdStarts(trying), kept, memory)
 
     def _after_cold_starts(
         self, last: Evaluation, model: Linearised, kept: Sequence[Memory]
@@ -180,14 +208,36 @@ class Drawing(Method[Own]):
         proposal = with_errors(Proposal(memory.draws, later(last.t, 1 / 2), origins=origins), model)
         rest = np.setdiff1d(np.flatnonzero(is_good), starts.trying)
         if starts.is_open and len(rest) and not last.recall(ColdStarts).tried:
-            return _with_cold_starts(proposal, replace(starts, trying=rest), [*kept, memory])
-        return self._gathered(
-            last, model, memory, replace(proposal, diagnostics=starts.diagnostics())
-        )
+            return _with_cold_starts(proposal, replace(starts, trying=rest), kept, memory)
+        ended = replace(starts, trying=rest[:0])
+        return self._after_rounds(last, model, memory, proposal, kept, [ended])
 
-    def _gathered(
-        self, last: Evaluation, model: Linearised, memory: Draws, copies: Proposal
+    def _after_rounds(
+        self,
+        last: Evaluation,
+        model: Linearised,
+        memory: Draws,
+        copies: Proposal,
+        kept: Sequence[Memory],
+        starts: Sequence[ColdStarts],
     ) -> Proposal:
+        """Go round again with the later stages, if they were left out, or else gather the draws."""
+        if memory.natural_only:
+            again = replace(
+                memory,
+                gaps=np.full_like(memory.gaps, np.inf),
+                shares=np.ones_like(memory.shares),
+                homes=np.array([origin[:2] for origin in copies.origins]),
+                round=0,
+                natural_only=False,
+                naturals_done=True,
+            )
+            return replace(
+                copies,
+                memory=[*kept, again, *starts],
+                successes_needed=eki.MIN_SUCCESSES,
+                note="simulating the draws' histories",
+            )
         outcome = _outcome(memory)
         found = {
             "directions_decided": model.curvature.decided,
@@ -201,7 +251,7 @@ class Drawing(Method[Own]):
             successes_needed=eki.MIN_SUCCESSES,
             note="gathering the posterior draws",
             left_out=model.left_out(),
-            diagnostics={**found, **copies.diagnostics},
+            diagnostics=found | (starts[0].diagnostics() if starts else {}),
         )
         return self.judged(last, final, model, outcome)
 
@@ -216,7 +266,8 @@ class Drawing(Method[Own]):
         moving = to_close.any(axis=1)
         resists = moving & ~np.isnan(last.predictions).any(axis=1) & (memory.round > 1)
         if not self.traits().cheap:
-            resists &= ((memory.gaps**2).mean(axis=1) > _STUBBORN) & (memory.round > 2)
+            resists &= self.data.mean_squares(to_close).max(axis=1) > _STUBBORN
+            resists &= memory.round > 2 and not memory.natural_only
         own, moved = self.own_slopes(last, np.flatnonzero(resists).tolist()), memory.draws.copy()
         for at in np.flatnonzero(moving):
             slopes = next(own) if resists[at] else None
@@ -233,15 +284,24 @@ def later(t: float, share: float = 1 / 6) -> float:
     return min(t + (1 - t) * share, float(np.nextafter(1, 0)))
 
 
-def _with_cold_starts(copies: Proposal, starts: ColdStarts, kept: Sequence[Memory]) -> Proposal:
-    return replace(
+def _for_stages(memory: Draws, proposal: Proposal) -> Proposal:
+    if not memory.natural_only:
+        return proposal
+    return replace(proposal, natural_only=True, note=f"{proposal.note} (natural states only)")
+
+
+def _with_cold_starts(
+    copies: Proposal, starts: ColdStarts, kept: Sequence[Memory], memory: Draws
+) -> Proposal:
+    proposal = replace(
         copies,
         particles=np.vstack([copies.particles, copies.particles[starts.trying]]),
-        memory=[*kept, starts],
+        memory=[*kept, memory, starts],
         origins=[*copies.origins, *[COLD_START] * len(starts.trying)],
         note=f"trying {len(starts.trying)} draws from a cold start, for other steady states",
         successes_needed=0,
     )
+    return _for_stages(memory, proposal)
 
 
 def _lost(before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -232,7 +232,8 @@ class GaussNewton(Drawing[MethodSettings]):
 
     def _drawn(self, last: Evaluation, search: Search) -> Proposal:
         model = self._model(search)
-        proposal = self.begin_draws(model, Origin(*search.anchor), later(last.t), [search])
+        anchor = Origin(*search.anchor)
+        proposal = self.begin_draws(model, anchor, later(last.t), [search], search.radius)
         has_stalled = not search.was_capped and is_far(model, HOPELESS)
         note = f"{self._fit(search)}; {proposal.note}"
         return replace(proposal, note=note, unsuited=STALLED if has_stalled else "")

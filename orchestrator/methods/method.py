@@ -49,6 +49,7 @@ class Proposal:
     note: str = ""  # for the log
     origins: Sequence[Origin] = ()  # one for each particle; without them, eki.warm_start decides
     successes_needed: int = eki.MIN_SUCCESSES
+    natural_only: bool = False  # no later stage is simulated, and its rows are NaN
     error_scales: Mapping[str, float] = field(default_factory=dict)
     discrepancy: Mapping[str, float] = field(default_factory=dict)  # in stated errors
     left_out: np.ndarray | None = None  # (d,) as `left_out_misses` gives them

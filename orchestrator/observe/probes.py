@@ -78,8 +78,13 @@ class Probe:
         return RequiredOutput(None if stage == NATURAL_STATE else np.unique(times), readings)
 
     def read(self, outputs: Mapping[str, Output], models: Mapping[str, Model]) -> np.ndarray:
-        """(requests,) from one particle's outputs, and the inputs that made them, by stage."""
+        """(requests,) from one particle's outputs, and the inputs that made them, by stage.
+
+        Those of a stage that is not among the `models` are NaN.
+        """
         values = np.zeros(self._size)
+        for stage in self._stages.keys() - models.keys():
+            values[np.concatenate([group[3] for group in self._stages[stage]])] = np.nan
         for _, rows, factors, sums in self._sums(outputs, models):
             np.add.at(values, rows, factors * (sums.values if sums else 0))
         return np.where(self._unread, np.nan, values)
@@ -103,6 +108,8 @@ class Probe:
     ) -> Iterator[tuple[str, np.ndarray, np.ndarray, Sums | None]]:
         """The stage, rows, their factors (NaN if unreadable) and sums, for each reading."""
         for stage, groups in self._stages.items():
+            if stage not in models:
+                continue
             if stage not in outputs:
                 raise OutputError(f"the {stage.replace('_', ' ')} has no output")
             output, model = outputs[stage], models[stage]

@@ -12,7 +12,7 @@ from orchestrator.observe.areas import Area
 from orchestrator.observe.curves import HISTORY_POINTS, curve_requests, plan_curves, profile_points
 from orchestrator.observe.histories import Histories
 from orchestrator.observe.observations import Observations
-from orchestrator.observe.offsets import Offsets
+from orchestrator.observe.offsets import Offsets, offset_series
 from orchestrator.observe.placing import Placement
 from orchestrator.observe.probes import Field, Probe
 from orchestrator.observe.quantities.wellhead import Beyond, Bores, Slopes
@@ -38,7 +38,7 @@ class Sampler:
 
     `wells` and `observations` are those given, completed from the mesh and the base `models`.
     `asked` is what a history asks of its wells. With `bores`, a particle's predictions also need
-    what lies `beyond` its output.
+    what lies `beyond` its output. `is_later` marks the rows that need a later stage.
     """
 
     def __init__(
@@ -75,6 +75,10 @@ class Sampler:
             from orchestrator.observe.wellheads import Wellheads  # it loads numba
 
             self._wellheads = Wellheads(field, observations, data, self.wells, natural, bores)
+        self.is_later = ~np.isnan(data.times) | (data.quantities == WELLHEAD)
+        for rows in offset_series(observations):
+            self.is_later[rows] = self.is_later[rows].any()
+        self.is_later &= PRODUCTION in models
         self._usable = usable = usable & (data.quantities != WELLHEAD)  # they have no curve
 
         history, observed = None, self._of_data.required_output(PRODUCTION).times
@@ -115,6 +119,9 @@ class Sampler:
     ) -> Prediction:
         """From one particle's outputs, and the models that made them, by stage."""
         data, *curves = np.split(self._probe.read(outputs, models), self._ends[:-1])
+        if models.keys() < self._models.keys():
+            data[self.is_later] = np.nan
+            return Prediction(data + self._offsets.shifts(data), [np.nan * c for c in curves])
         if self._wellheads:
             assert beyond
             data[self._wellheads.rows] = self._wellheads.read(outputs, models, beyond)

@@ -25,6 +25,7 @@ def stated_data(problem: Assembly) -> Data:
         rows.well[fitted],
         tuple(each.of_rows(fitted) for each in discrepancy(problem)),
         tuple(problem.variation.scales) if problem.variation else (),
+        tuple(np.flatnonzero(problem.sampler.is_later[fitted]).tolist()),
     )
 
 

@@ -33,7 +33,8 @@ def write_particle(run: Run, choice: int | str, index: int | None = None) -> tup
     `choice` is a particle's number, or "best" or "median" by misfit.
     """
     folder, batches = run._folder, run._folder.iterations()
-    index = max(len(run.iterations) - 1, 0) if index is None else index
+    if index is None:
+        index = max((each.index for each in run.iterations if not each.natural_only), default=0)
     if index >= len(batches):
         have = f"iterations 0 to {len(batches) - 1}" if batches else "no iteration yet"
         raise InputError(f"--iteration: there is no iteration {index}. The run has {have}.")
@@ -95,6 +96,10 @@ def _chosen(run: Run, index: int, choice: str) -> tuple[int, list[str]]:
         raise InputError(f'--particle: "{choice}" is not a number from 0, "best" or "median".')
     if index >= len(run.iterations) or not run.iterations[index].succeeded.any():
         raise InputError(f"--particle {choice}: iteration {index} has no results. Give a number.")
+    if run.iterations[index].natural_only:
+        raise InputError(
+            f"--particle {choice}: iteration {index} simulated only natural states. Give a number."
+        )
     fitted = run.iterations[index].predictions[:, run.problem.observations.fitted]
     misfits = fitted_data(run.problem).misfits(fitted)
     count = int(np.isfinite(misfits).sum())

@@ -100,6 +100,7 @@ class Iteration:
         self.misfit: float = summary.get("misfit", np.nan)
         self.failed: dict[str, int] = summary["failed"]
         self.core_hours: float = summary["core_hours"]
+        self.natural_only = step.get("natural_only", False)  # later rows are then NaN
         self.note = step["note"]  # what the method did, in words
         self.warnings = summary["warnings"]
 

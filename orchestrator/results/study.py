@@ -97,7 +97,8 @@ class Study:
         self.mesh = self.problem.mesh
         self.observations = self.problem.observations
         self.truth = self.problem.truth or {}
-        later = [each for each in run.iterations[1:] if each.succeeded.sum() > 1]
+        whole = (each for each in run.iterations[1:] if not each.natural_only)
+        later = [each for each in whole if each.succeeded.sum() > 1]
         ends = run.iterations[:1] + later[-1:]
         self.sides = [Side(each, self.mesh.cell_count, bool(run.parent)) for each in ends]
         self.summaries = [each._summary for each in run.iterations]

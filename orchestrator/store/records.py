@@ -80,6 +80,7 @@ class Step(Request, total=False):
     state: dict[str, int]  # the iteration whose state.npz holds each array
     origins: list[tuple[int, int, bool]]
     successes_needed: int
+    natural_only: bool
     error_scales: dict[str, float]
     discrepancy: dict[str, float]
     diagnostics: dict[str, float]
