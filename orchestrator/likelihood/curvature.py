@@ -63,7 +63,7 @@ def _leading(products: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray
     Most of them are next to nothing, and a pivoted Cholesky factor sheds those at little cost.
     """
     least = max(least, 1e-12 * products.trace())
-    factor, order, rank, _ = dpstrf(products.T, tol=least / 100, overwrite_a=True)
+    factor, order, rank, _ = dpstrf(products.T, tol=least / 1000, overwrite_a=True)
     root = np.triu(factor[:rank])[:, np.argsort(order)]
     values, vectors = np.linalg.eigh(root @ root.T)
     kept = np.flatnonzero(values > least)[::-1]
