@@ -149,7 +149,8 @@ class Sampler:
         found = self._of_data.linearise(outputs, models)
         for fields in found.values():
             fields |= {name: self._offsets.shifted_slopes(part) for name, part in fields.items()}
-        more = self._shortfalls.linearise(outputs, models) if self._shortfalls else {}
+        shortfalls = PRODUCTION in models and self._shortfalls
+        more = shortfalls.linearise(outputs, models) if shortfalls else {}
         for stage, fields in more.items():
             own = found.setdefault(stage, {})
             own |= {name: csr_array(part + own.get(name, 0)) for name, part in fields.items()}

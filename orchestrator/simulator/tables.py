@@ -2,12 +2,15 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from orchestrator.errors import InputError
+
+_STEPS_REMEMBERED = 200  # a Jacobian goes over a history's steps many times
 
 
 def pieces_of(rows: Sequence[Sequence[float]], interpolation: str = "linear") -> np.ndarray:
@@ -47,11 +50,12 @@ class Table:
         self._pieces = pieces_of(rows, interpolation).tolist()
         self._times = [piece[0] for piece in self._pieces[1:]]
         self._averaging = averaging
+        self.average = lru_cache(_STEPS_REMEMBERED)(self._average)
 
     def at(self, time: float) -> float:
         return self._mean(time, time)
 
-    def average(self, start: float, end: float) -> float:
+    def _average(self, start: float, end: float) -> float:
         if self._averaging == "last":
             return self.at(end)
         if self._averaging == "endpoint" or end <= start:

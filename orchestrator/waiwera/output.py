@@ -17,6 +17,7 @@ class Output:
     def __init__(self, file: h5py.File, name: str) -> None:
         self._file = file
         self.name = name
+        self._histories: dict[str, h5py.Dataset] = {}
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -105,12 +106,14 @@ class Output:
         return self._history(f"source_fields/{name}")[()][:, index]
 
     def _history(self, name: str) -> h5py.Dataset:
-        dataset = self._dataset(name)
-        if not len(dataset) or len(dataset) != len(self.times):
-            raise OutputError(
-                f"{self.name} has {len(dataset)} rows of {name} for {len(self.times)} times"
-            )
-        return dataset
+        if name not in self._histories:
+            dataset = self._dataset(name)
+            if not len(dataset) or len(dataset) != len(self.times):
+                raise OutputError(
+                    f"{self.name} has {len(dataset)} rows of {name} for {len(self.times)} times"
+                )
+            self._histories[name] = dataset
+        return self._histories[name]
 
     def _dataset(self, name: str) -> h5py.Dataset:
         try:

@@ -18,11 +18,11 @@ _FEWEST_ROWS, _MOST_PARTS = 24, 8  # of either kind
 
 def parts_of(problem: Assembly) -> list[np.ndarray]:
     """The rows of each part: those of the natural state, and then those of the history."""
-    cells, timed = problem.mesh.cell_count, np.isfinite(problem.observations.time)
-    natural, history = np.flatnonzero(~timed), np.flatnonzero(timed)
+    cells, is_later = problem.mesh.cell_count, problem.sampler.is_later
+    natural, history = np.flatnonzero(~is_later), np.flatnonzero(is_later)
     # With fewer unknowns than rows, the work hangs on the unknowns, and no part would have less.
     if cells < _FEWEST_CELLS or len(history) >= problem.prior.size:
-        return [np.arange(len(timed))]
+        return [np.arange(len(is_later))]
     parts = []
     for rows, usual in (natural, _NATURAL_ROWS), (history, _HISTORY_ROWS):
         most = max(_FEWEST_ROWS, usual * min(1, _USUAL_CELLS / cells) ** 2)

@@ -91,7 +91,7 @@ def stages_of(
     values = footprints.values(np.zeros(len(footprints.scales)))
     runs: list[_Run] = []
     replays: list[Replay] = []
-    for name in problem.stages:
+    for name in problem.stages if problem.sampler.is_later[rows].any() else [NATURAL_STATE]:
         is_steady, output = steady and not runs, folder / f"{name}.h5"
         runs.append(_Run.read(problem, name, folder, is_steady))
         if replays:  # written as its nudged copies will be, so that they differ by the nudge alone
@@ -104,6 +104,7 @@ def stages_of(
             output = _every_step(output, whole, scratch)
         replays.append(Replay(History.read(model, output, is_steady, shifts), model))
 
+    beyond = beyond if len(replays) == len(problem.stages) else None
     reach, (gradients, of_wellheads) = Reach(replays), _gradients(problem, replays, beyond)
     stages: list[Stage] = []
     for run, replay in zip(runs, replays, strict=True):
@@ -213,7 +214,7 @@ def _gradients(
     """The predictions' derivatives by the output, as the built-in simulator would number it."""
     outputs, models = {}, {}
     with ExitStack() as files:
-        for stage, replay in zip(problem.stages, replays, strict=True):
+        for stage, replay in zip(problem.stages, replays, strict=False):
             memory = io.BytesIO()
             replay.write(memory, [(output, None) for output in range(len(replay.history.times))])
             outputs[stage] = Output(files.enter_context(h5py.File(memory)), stage)

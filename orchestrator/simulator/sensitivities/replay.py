@@ -133,7 +133,7 @@ class Replay:
             reservoir.time, self._step_to = times[output], output
         self._place(output, instead)
         self._size = self.step_size(output) or 1.0
-        reservoir.imbalance(self._size, 1.0)
+        self.worst_imbalance = reservoir.imbalance(self._size, 1.0).worst
 
     def _place(self, output: int, instead: State | None = None) -> None:
         if instead or self._state_of != output:

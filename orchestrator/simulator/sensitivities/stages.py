@@ -23,6 +23,7 @@ from orchestrator.simulator.sensitivities.replay import STEADY_STEP, Replay, Sta
 from orchestrator.simulator.sensitivities.solving import StepSolver
 
 _MOST_ENTRIES_KEPT = 20_000_000
+_BALANCED = 1e-5  # Waiwera's usual tolerance; a state that meets it needs no other check
 _ROUGH = 0.01  # the reduction of a residual that serves to check a state
 _LONGEST_DECAY = 0.03  # of a run's length, if its end is to count as steady
 
@@ -229,8 +230,9 @@ class Stage:
         solver = StepSolver(
             base.reservoir, matrix, self._dissection, self.right_hand_sides, self.history.steady
         )
-        update = solver.solve(base.residual().reshape(-1, 1), reduction=_ROUGH)
-        check_balance(update, step.held, base, output)
+        if not base.worst_imbalance <= _BALANCED:
+            update = solver.solve(base.residual().reshape(-1, 1), reduction=_ROUGH)
+            check_balance(update, step.held, base, output)
         return step._replace(solver=solver)
 
     def _by_unknowns(self, output: int) -> tuple[csr_array, np.ndarray]:
