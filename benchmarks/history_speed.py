@@ -154,6 +154,7 @@ def commands(folder: Path, pythons: dict[str, str]) -> None:
     found = {}
     for label in pythons:
         run = shutil.copytree(folder / "run", folder / f"run-{label}", symlinks=True)
+        seconds(label, "resume", run)  # lifting it to a later format is no part of a forecast
         forecast = seconds(label, "forecast", run, plan)
         found[label] = forecast, seconds(label, "run", "slice", "--out", folder / f"slice-{label}")
     for name, old, new in zip(("forecast", "slice"), *found.values(), strict=True):

@@ -57,10 +57,12 @@ def _search_trees(mesh: Mesh) -> list[tuple[np.ndarray, np.ndarray, KDTree]]:
 def _boxes_around(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a point and a cell whose bounding box holds it."""
     lower, upper = mesh.cell_bounds
-    pairs = []
+    pairs = [(np.zeros(0, int), np.zeros(0, int))]
     for cells, scale, tree in _search_trees(mesh):
         scaled = points / scale
         near = np.flatnonzero(((scaled >= tree.mins - 1) & (scaled <= tree.maxes + 1)).all(axis=1))
+        if not len(near):
+            continue
         asked = KDTree(scaled[near], balanced_tree=False, compact_nodes=False)
         close = tree.sparse_distance_matrix(asked, 1.0, p=np.inf, output_type="ndarray")
         which, cells = near[close["j"]], cells[close["i"]]

@@ -39,6 +39,7 @@ class Results:
 
     def begin(self, file: h5py.File) -> None:
         self._file, self._written_at = file, time.monotonic()
+        self._growing: dict[str, h5py.Dataset] = {}
         for name, count in self._counts.items():
             if count:
                 file[f"{name}_index"] = numbers(count)
@@ -66,13 +67,12 @@ class Results:
     def flush(self) -> None:
         for name in self._rows[0] if self._rows else ():
             rows = np.array([row[name] for row in self._rows], dtype=float)
-            if name in self._file:
-                dataset = self._file[name]
+            if (dataset := self._growing.get(name)) is not None:
                 dataset.resize(len(dataset) + len(rows), axis=0)
                 dataset[-len(rows) :] = rows
             else:
                 length = rows.shape[1]
-                dataset = self._file.create_dataset(
+                self._growing[name] = dataset = self._file.create_dataset(
                     name, data=rows, maxshape=(None, length), chunks=rows.shape
                 )
                 dataset.attrs["timestepping"] = np.int32(1)
