@@ -15,7 +15,7 @@ import tomlkit
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.field.identity import WellNames
-from orchestrator.field.inventory import Inventory
+from orchestrator.field.inventory import Inventory, Source
 from orchestrator.field.network import networked_names
 from orchestrator.field.productivity import Mobility
 from orchestrator.inputs import read_toml, validate
@@ -50,6 +50,7 @@ from orchestrator.waiwera.sources import formulation, is_isothermal, produces
 NO_TARGET = 1e11  # W; a target that leaves every well wide open
 FROZEN = "plan.toml"
 _GAP_OF_NOTE = timedelta(days=92)
+_FEWEST_CELLS_FOR_LEAPS = 2000  # a smaller model's steps cost too little to be worth any error
 
 
 class Plan:
@@ -60,6 +61,7 @@ class Plan:
     ) -> None:
         """A `target`, in W, takes the place of the file's own."""
         self.name, self._file, self._problem = file.stem, file, problem
+        self._may_leap = problem.mesh.cell_count >= _FEWEST_CELLS_FOR_LEAPS
         self._origin = origin = Origin(problem, start)
         self._typed = typed = read_toml(file)
         self._document = _aimed(with_table(typed, file), target)
@@ -151,6 +153,12 @@ class Plan:
         other._wells = self._wells | {name: PlanWell(name, given, window, completion, None, False)}
         return other
 
+    def in_every_step(self) -> "Plan":
+        """The same plan, with no leaps over its times."""
+        other = copy(self)
+        other._may_leap = False
+        return other
+
     def first_power(self, name: str, site: Site) -> float:
         """W from a new well, wide open, in the plan's first state."""
         well = self._wells[name]
@@ -196,20 +204,30 @@ class Plan:
         if rock_types(last) == rock_types(before) != []:  # rock may change with time too
             model["rock"] = last["rock"] | {"types": state.continued(rock_types(last))}
         model |= self._schedule.run_control(last)
-        return fresh(
-            model | connect(self._given, self._wells, origin.sources_of(before, values), site)
-        )
+        model |= connect(self._given, self._wells, origin.sources_of(before, values), site)
+        if self._may_leap:
+            wells, idle = self._reported(model)
+            model["output"]["checkpoint"]["watch"] = {
+                "wells": [[feed.number for feed in own] for own in wells.values()],
+                "cells": [*(feed.cell for own in wells.values() for feed in own), *idle.values()],
+            }
+        return fresh(model)
 
-    def read(self, output: Output, model: Model, lasted: np.ndarray) -> Course:
-        times, terms = self._schedule.clock + self.times, self.terms
-        reader = StepReader(output, times)
-        if lasted.all() and not reader.reached.all():
-            raise OutputError(f"{output.name} ends before the plan does")
+    def _reported(self, model: Model) -> tuple[dict[str, list[Source]], dict[str, int]]:
+        """The sources of each well in the plan, and a cell of each of the others."""
         wells = defaultdict(list)
         for source in Inventory(self._problem.mesh, {}).sources(model):
             if source.owners:
                 wells[source.well].append(source)
-        idle = {w: cells[0] for w, cells in self._origin.feeds.items() if cells and w not in wells}
+        feeds = self._origin.feeds
+        return wells, {w: cells[0] for w, cells in feeds.items() if cells and w not in wells}
+
+    def read(self, output: Output, model: Model, lasted: np.ndarray) -> Course:
+        times, terms = self._schedule.clock + self.times, self.terms
+        reader = StepReader(output, model, times)
+        if lasted.all() and not reader.reached.all():
+            raise OutputError(f"{output.name} ends before the plan does")
+        wells, idle = self._reported(model)
         flowing = [(self._wells[name], own) for name, own in wells.items()]
         course = ProductionReader(reader, model, times, self._plant, self._given).read(
             flowing, idle

@@ -120,7 +120,7 @@ class ScenarioCase:
         curves, values = self._sampler.read(output, model)
         found = {(c.well, c.quantity): row for c, row in zip(curves, values, strict=True)}
         rates = [np.maximum(row, 0) for (_, quantity), row in found.items() if quantity == "rate"]
-        reader, wells = StepReader(output, self.times), self._sampler.finder.find(model)
+        reader, wells = StepReader(output, model, self.times), self._sampler.finder.find(model)
         for name in self._separated if wells else ():
             rows = reader.read(
                 _SEPARATED[name], [[s.number for s in own] for own in wells.values()]

@@ -30,7 +30,8 @@ class Appraisal:
                 f"{posterior.run.shown(file)}: it is missing. Make the forecast again."
             )
         self._posterior, self._tracks = posterior, wells
-        self._base = Plan(posterior.problem, file, posterior.stage, NO_TARGET)
+        # One well's worth is a small difference, which the errors of two runs' leaps would blur.
+        self._base = Plan(posterior.problem, file, posterior.stage, NO_TARGET).in_every_step()
         self._plans = {name: self._base.with_well(_NAME, well) for name, well in wells.items()}
         self.warnings = self._base.unopened()
         self._study = f"rank-{_mark(self._base.fingerprint, posterior.stage)}"

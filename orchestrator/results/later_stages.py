@@ -13,6 +13,7 @@ from orchestrator.errors import InputError
 from orchestrator.field.network import PLANT, as_waiwera_reads
 from orchestrator.planning.case import Case
 from orchestrator.planning.forecast import load_frozen_case
+from orchestrator.planning.plan import Plan
 from orchestrator.planning.posterior import MOST_CORRECTIONS
 from orchestrator.priors import Values
 from orchestrator.problem import Problem
@@ -64,6 +65,7 @@ class LaterStages:
         title, written = f'The forecast "{batch.saved_step["name"]}"', self._folder / f"{name}.json"
         try:
             case = load_frozen_case(self._problem, batch)
+            case = case.in_every_step() if isinstance(case, Plan) else case
             model = self._following(case.render(self._values, self._output(start), particle), start)
             groups = {group.get("name") for group in lookup(model, "network", "group", default=[])}
             if is_limited := bool(case.terms and PLANT in groups):

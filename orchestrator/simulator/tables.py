@@ -1,5 +1,6 @@
 """Waiwera's tables: values against time, saturation or enthalpy, with their interpolation."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
@@ -55,6 +56,10 @@ class Table:
     def at(self, time: float) -> float:
         return self._mean(time, time)
 
+    def next_row(self, time: float) -> float:
+        """The time of the first row from this time on."""
+        return next(iter(self._times[bisect_left(self._times, time) :]), math.inf)
+
     def _average(self, start: float, end: float) -> float:
         if self._averaging == "last":
             return self.at(end)
@@ -91,6 +96,10 @@ class Schedule:
             )
             table = Table(getattr(given, "time", given), interpolation, averaging)
             self._tables.append((target, table))
+
+    def next_row(self, time: float) -> float:
+        """The first time, from this one on, at which any table has a row."""
+        return min((table.next_row(time) for _, table in self._tables), default=math.inf)
 
     def cover(self, start: float, end: float) -> None:
         """Set what follows a table to its average over a step."""

@@ -26,7 +26,15 @@ from orchestrator.simulator.schema.kinds import (
     Vector,
     shorthand,
 )
-from orchestrator.simulator.schema.running import Checkpoint, Logfile, Nonlinear, Output, Step, Time
+from orchestrator.simulator.schema.running import (
+    Checkpoint,
+    Logfile,
+    Nonlinear,
+    Output,
+    Step,
+    Time,
+    Watch,
+)
 from orchestrator.simulator.schema.wells import (
     Group,
     Limiter,
@@ -61,6 +69,7 @@ __all__ = [
     "Source",
     "Step",
     "Time",
+    "Watch",
     "Weighting",
 ]
 

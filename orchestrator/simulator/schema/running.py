@@ -81,11 +81,17 @@ class Time(Section):
     step: Step = Step()
 
 
+class Watch(Section):
+    cells: list[int] = []
+    wells: list[list[Count]] = []  # the numbers of each one's sources
+
+
 class Checkpoint(Section):
     time: list[float] = []
     step: list[Positive] = []
     repeat: bool | int = 1
     tolerance: NotNegative = 0.1
+    watch: Watch | None = None  # not Waiwera's
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

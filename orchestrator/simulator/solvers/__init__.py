@@ -1,4 +1,4 @@
-"""Time steps, the short cut to a steady state, Newton's method and the linear solver.
+"""Time steps and leaps, the short cut to a steady state, Newton's method and the linear solver.
 
 The Jacobian is exact, by forward-mode derivatives. It holds a network's couplings, which the
 factors leave out. Small and 2-D meshes take a sparse block LU in minimum-degree order; others take

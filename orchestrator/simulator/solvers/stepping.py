@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import accumulate, count
+from itertools import accumulate, count, islice, takewhile, tee
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from orchestrator.errors import InputError
 from orchestrator.simulator import schema
 from orchestrator.simulator.log import Log
 from orchestrator.simulator.reservoir import Reservoir
+from orchestrator.simulator.solvers.leaping import MOST_CHECKPOINTS, Leaps
 from orchestrator.simulator.solvers.newton import Newton
 from orchestrator.simulator.solvers.settling import settle, steady_step
 
@@ -91,7 +92,9 @@ class Stepper:
         self._steady_step = steady_step(given, reservoir) if self._newton.free_path else None
         self._checkpoints = checkpoints
         self._checkpoint = next(checkpoints, math.inf)
-        self._margin = max((given.output or schema.Output()).checkpoint.tolerance, 1e-6)
+        asked = (given.output or schema.Output()).checkpoint
+        self._margin = max(asked.tolerance, 1e-6)
+        self._leaps = Leaps(reservoir, asked.watch) if asked.watch else None
 
     def steps(self) -> Iterator[bool]:
         """Take steps to the end of the run. After each, yield whether it met a checkpoint."""
@@ -100,10 +103,12 @@ class Stepper:
         for number in count(1):
             self._log.blank()
             self._note("start", count=number, size=self._sizes.next)
-            status, met_checkpoint = self._step(number)
+            status, met_checkpoint = ("restore", True) if self._leap(number) else self._step(number)
             self._log.flush()
             if status == "aborted":
                 return
+            if self._leaps:
+                self._leaps.note()
             yield met_checkpoint
             if status == "final":
                 return
@@ -117,6 +122,26 @@ class Stepper:
         else:
             reservoir.go_back()
         reservoir.accept(reservoir.time)
+
+    def _leap(self, number: int) -> bool:
+        """Go past the next checkpoint to a later one, or else leave everything as it was."""
+        if not self._leaps or self._sizes.free or number == self._given.maximum.number:
+            return False
+        reservoir, reach = self._reservoir, min(self._leaps.reach(), self._stop or math.inf)
+        self._checkpoints, later = tee(self._checkpoints)
+        passed = [*takewhile(lambda time: time < reach, islice(later, MOST_CHECKPOINTS - 1))]
+        if not passed:
+            return False
+        size, end = passed[-1] - reservoir.time, passed[-1]
+        reservoir.sources.cover(reservoir.time, end)
+        if not self._leaps.holds(end, self._newton.solve(size, patient=False).converged):
+            reservoir.go_back()
+            self._note("leap_refused", size=size)
+            return False
+        reservoir.accept(end)
+        self._checkpoint = next(islice(self._checkpoints, len(passed), None), math.inf)
+        self._note("end", tries=1, size=size, time=end, status="restore")
+        return True
 
     def _step(self, number: int) -> tuple[str, bool]:
         reservoir = self._reservoir
