@@ -53,6 +53,7 @@ class Log:
         self.error = ""
         self.closed = False
         self.stalled = False
+        self.took_short_cut = False  # to a steady state
         self.restless_cell: int | None = None  # where the short cut to a steady state gave up
         self.is_drained = False  # that cell
         self.steps_started = 0
@@ -105,6 +106,7 @@ class Log:
         elif source == "fluid":
             self._take_complaint(data)
         elif source == "settling":
+            self.took_short_cut = _word(data, "reason") == "steady"
             # Ordinary steps come next, and what defeats the short cut makes them crawl.
             if self._rule and (why := _word(data, "reason")) in ("max_iterations", "drained"):
                 self.stalled, self.restless_cell = True, int(_number(data, "cell") or 0)

@@ -138,6 +138,26 @@ def test_a_natural_state_that_is_not_steady_is_followed_step_by_step(tmp_path):
     assert found[0, 0] > 1  # the rock has not yet forgotten how warm it was
 
 
+def test_a_state_from_the_short_cut_is_steady_however_slow_its_modes(tmp_path, monkeypatch):
+    monkeypatch.setattr("orchestrator.simulator.solvers.newton._FEWEST_CELLS_FOR_SHORT_CUTS", 0)
+    monkeypatch.setattr(stages, "_LONGEST_DECAY", 0.0)
+    monkeypatch.delattr("orchestrator.problem.jacobian.stages.simulate")  # which repeats the steps
+    assert_agrees(smooth.with_air(tmp_path), directions=2)
+
+
+def test_long_steps_are_priced_as_steady_states(tmp_path, monkeypatch):
+    """Priced as a history's, those of a field were solved by iteration, in minutes."""
+    priced = []
+    monkeypatch.setattr(stages, "_LONGEST_DECAY", 0.0)
+    monkeypatch.setattr(
+        stages, "StepSolver", lambda *given: priced.append(given[-1]) or solving.StepSolver(*given)
+    )
+    problem = write(tmp_path, natural_state())
+    problem.jacobian(particle(problem))
+    assert priced.count(True) > 10
+    assert priced.count(False) > 3
+
+
 @pytest.mark.slow
 def test_every_quantity_with_co2_a_tracer_and_a_network(tmp_path):
     natural = natural_state("wce", enthalpy=2.6e6)

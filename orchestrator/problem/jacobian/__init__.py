@@ -26,6 +26,7 @@ from orchestrator.problem.settings import NATURAL_STATE
 from orchestrator.problem.simulating import simulated
 from orchestrator.simulator.refusals import understand
 from orchestrator.simulator.schema import USE_WAIWERA
+from orchestrator.waiwera.log import Log
 from orchestrator.waiwera.run_control import starting_from
 
 
@@ -68,11 +69,12 @@ def at_simulation(
             shifts = problem.prior.transform(white)[VARIATION]
             directions = problem.variation.slopes(white, directions)
         beyond = problem.beyond_output(white)
+        at_rest = Log(folder / f"{NATURAL_STATE}.yaml").read().took_short_cut
         try:
             for steady in True, False:
                 stages, heads = stages_of(problem, footprints, shifts, rows, *files, steady, beyond)
                 foresee(stages, directions.shape[1])
-                if not steady or stages[0].is_settled():
+                if not steady or stages[0].is_settled(at_rest):
                     break
             found = derivatives(stages, directions)
             if heads:

@@ -22,7 +22,10 @@ _INDEPENDENT_SHARE = 0.3  # of a history's right-hand sides
 
 
 class StepSolver:
-    """For the `matrix` that `equations` has now, and about so many right-hand sides."""
+    """For the `matrix` that `equations` has now, and about so many right-hand sides.
+
+    The step is `steady` if it is so long that what the cells hold hardly counts.
+    """
 
     def __init__(
         self,

@@ -26,6 +26,7 @@ _MOST_ENTRIES_KEPT = 20_000_000
 _BALANCED = 1e-5  # Waiwera's usual tolerance; a state that meets it needs no other check
 _ROUGH = 0.01  # the reduction of a residual that serves to check a state
 _LONGEST_DECAY = 0.03  # of a run's length, if its end is to count as steady
+_LONG_STEP = 1e10  # s; a longer one is as hard to solve by iteration as a steady state
 
 Gradient = Mapping[str, csr_array]  # by output field: (data, outputs x entries)
 
@@ -136,12 +137,17 @@ class Stage:
     def _steady_step(self) -> Step:
         return self._step(0, self._by_inputs(range(1))[0])
 
-    def is_settled(self) -> bool:
-        """Whether a history that is taken as steady is so, and would be with other inputs."""
+    def is_settled(self, at_rest: bool) -> bool:
+        """Whether a history that is taken as steady is so, and would be with other inputs.
+
+        One that the short cut has brought `at_rest` is, however slow its modes are.
+        """
         try:
             step = self._steady_step
         except (ArithmeticError, Unbalanced):
             return False
+        if at_rest:
+            return True
         assert step.solver
         steps = self._trial.steps[:, None]
         moves = steps * np.random.default_rng(0).standard_normal((len(steps), 2))
@@ -227,8 +233,9 @@ class Stage:
         if not size:
             return step
         matrix = bsr_array((blocks, self._pattern.columns, self._pattern.starts), shape=shape)
+        is_long = self.history.steady or size > _LONG_STEP
         solver = StepSolver(
-            base.reservoir, matrix, self._dissection, self.right_hand_sides, self.history.steady
+            base.reservoir, matrix, self._dissection, self.right_hand_sides, is_long
         )
         if not base.worst_imbalance <= _BALANCED:
             update = solver.solve(base.residual().reshape(-1, 1), reduction=_ROUGH)
