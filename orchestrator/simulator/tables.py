@@ -56,9 +56,10 @@ class Table:
     def at(self, time: float) -> float:
         return self._mean(time, time)
 
-    def next_row(self, time: float) -> float:
-        """The time of the first row from this time on."""
-        return next(iter(self._times[bisect_left(self._times, time) :]), math.inf)
+    def level_until(self, time: float) -> float:
+        """The time of the next row, or this one if the table slopes here."""
+        row = bisect_left(self._times, time)
+        return time if any(self._pieces[row][2:]) else [*self._times, math.inf][row]
 
     def _average(self, start: float, end: float) -> float:
         if self._averaging == "last":
@@ -97,9 +98,9 @@ class Schedule:
             table = Table(getattr(given, "time", given), interpolation, averaging)
             self._tables.append((target, table))
 
-    def next_row(self, time: float) -> float:
-        """The first time, from this one on, at which any table has a row."""
-        return min((table.next_row(time) for _, table in self._tables), default=math.inf)
+    def level_until(self, time: float) -> float:
+        """The first time, from this one on, at which any table may change."""
+        return min((table.level_until(time) for _, table in self._tables), default=math.inf)
 
     def cover(self, start: float, end: float) -> None:
         """Set what follows a table to its average over a step."""

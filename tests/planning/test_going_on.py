@@ -11,6 +11,7 @@ from planning.kit import CASE, HEAD, PLANT, YEAR, centre, flash
 from simulator.kit import read
 
 from orchestrator import InputError
+from orchestrator.planning import plan as planning
 from orchestrator.planning.origin import Origin
 
 CONTINUE = PLANT % 'other_wells = "continue"'
@@ -138,6 +139,17 @@ def test_the_law_holds_in_both_simulators(kind, tmp_path, from_waiwera):
     for found in (ours, theirs):
         np.testing.assert_allclose(found["plan"], found["unbroken"], rtol=1e-4, atol=1e-6)
     np.testing.assert_allclose(ours["plan"], theirs["plan"], rtol=1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if "table" in kind or "factor" in kind])
+def test_leaps_do_not_lag_behind_a_table(kind, tmp_path, monkeypatch):
+    with centre(field_with(tmp_path, kind.split(", "))) as particle:
+        whole = particle.forecast(CONTINUE)
+        monkeypatch.setattr(planning, "_FEWEST_CELLS_FOR_LEAPS", 0)
+        leapt = particle.forecast(CONTINUE)
+    assert len(particle.fields["time"]) < 90
+    for key, values in whole.wells.items():
+        np.testing.assert_allclose(leapt.wells[key], values, rtol=2e-3, atol=1e-6, err_msg=key)
 
 
 @pytest.mark.slow

@@ -52,13 +52,15 @@ class Leaps:
         self._pause -= 1
 
     def reach(self) -> float:
-        """The latest time to which the next step is likely to hold, short of any table's row."""
+        """The latest time to which the next step is likely to hold."""
         now = self._reservoir.time
         if len(self._past) < 3 or self._pause > 0:
             return now
         first, second, _ = self._past
         growth = 1 / math.sqrt(max(_bend(*self._past), _GROWTH**-2))
-        return min(now + growth * (now - second.time), self._reservoir.sources.next_row(first.time))
+        # A step gives a table's mean, so a leap would lag behind a ramp without any bend.
+        level = self._reservoir.sources.level_until(first.time)
+        return min(now + growth * (now - second.time), level)
 
     def holds(self, end: float, converged: bool) -> bool:
         """Whether the step to `end`, which has been tried but not accepted, kept the course."""
