@@ -145,15 +145,25 @@ def _read_las(name: str, text: str) -> list[Row]:
 
 
 def _read_workbook(name: str, raw: bytes) -> list[Sheet]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import (
+        CalamineWorkbook,
+        MergedCellsNotSupported,
+        SheetTypeEnum,
+        SheetVisibleEnum,
+    )
 
     try:
         percents = _inspect_archive(name, raw) if raw.startswith(b"PK") else None
         book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(raw)), []
         for about in (each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet):
-            sheet, shown = book.get_sheet_by_name(about.name), (percents or {}).get(about.name, {})
+            try:
+                sheet = book.get_sheet_by_name(about.name, load_merged_cells=True)
+                merged = sheet.merged_cell_ranges
+            except MergedCellsNotSupported:  # .ods
+                sheet, merged = book.get_sheet_by_name(about.name, load_merged_cells=False), []
+            shown = (percents or {}).get(about.name, {})
             rows = [[*map(_from_workbook, row)] for row in sheet.to_python(skip_empty_area=False)]
-            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+            for (top, left), (bottom, _) in merged:
                 for row in range(top + 1, min(bottom + 1, len(rows)) * (left < len(rows[0]))):
                     shown[row, left] = shown.get((top, left), rows[top][left])
             hidden = about.visible != SheetVisibleEnum.Visible
